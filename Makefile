@@ -1,0 +1,36 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
+PYTHON ?= python3
+BIN := .venv/bin
+endif
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench
+
+demo: .venv/has-package
+	$(BIN)/ws2812 demo
+
+test: .venv/has-test
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# mypy cannot follow `package-dir`, so it reads the source through links with the installed names.
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .venv/typed/amaranth_ws2812
+	for p in gateware boards sim host; do ln -sfn ../../../$$p .venv/typed/amaranth_ws2812/$$p; done
+	MYPYPATH=.venv/typed $(BIN)/mypy -p amaranth_ws2812 -p bench
+
+bench: .venv/has-bench .venv/has-test
+	$(BIN)/python -m bench $(ONLY)
+
+.venv/has-package: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) .
+	touch $@
+
+.venv/has-%: .venv/has-package
+	$(INSTALL) ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Boards, and the tools that turn gateware into bitstreams and Verilog."""

@@ -1,0 +1,135 @@
+"""From a chip and a clock to whole cycles, in exact arithmetic."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from math import ceil, floor
+
+from .chips import Chip, Span, Window, get_chip
+from .errors import InputError
+
+#: A frequency: hertz, or text such as "12MHz".
+Clock = int | float | Fraction | str
+
+_SLOWEST_CLOCK, _FASTEST_CLOCK = 10**3, 10**9
+
+
+def parse_clock(clock: Clock) -> Fraction:
+    """The frequency in hertz."""
+    match = re.fullmatch(
+        r"(\d{1,12}(?:[./]\d{1,20})?(?:e\+?\d{1,2})?) *([kmg]?)(?:hz)?", str(clock).strip().lower()
+    )
+    try:
+        hertz = Fraction(match[1]) * 1000 ** " kmg".index(match[2] or " ") if match else 0
+    except (ValueError, ZeroDivisionError):
+        hertz = 0
+    if not _SLOWEST_CLOCK <= hertz <= _FASTEST_CLOCK:
+        raise InputError(f"{clock!r} is no clock from 1 kHz to 1 GHz; write it like 12MHz")
+    return Fraction(hertz)
+
+
+def format_clock(hertz: Fraction | float) -> str:
+    return f"{float(hertz) / 1e6:.9g} MHz"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """A waveform in cycles of `clock` (hertz). `solve_timing` makes one from a datasheet."""
+
+    clock: Fraction
+    t0h: int
+    t1h: int
+    period: int
+    #: The low time added after a frame's last bit, in bit periods.
+    reset_bits: int
+
+    def __post_init__(self) -> None:
+        if not 0 < self.t0h < self.t1h < self.period or self.reset_bits < 1:
+            raise InputError(f"{self} needs 0 < t0h < t1h < period, and reset_bits of 1 or more")
+
+    @property
+    def reset(self) -> int:
+        """The reset in cycles."""
+        return self.reset_bits * self.period
+
+    def ns(self, cycles: int) -> Fraction:
+        return cycles * 10**9 / Fraction(self.clock)
+
+    def frame_seconds(self, length: int) -> Fraction:
+        """How long `length` bytes and their reset keep a lane busy."""
+        return self.ns(8 * length * self.period + self.reset) / 10**9
+
+    def against(self, chip: Chip) -> Iterator[tuple[str, int, Span]]:
+        """Each time's name, its cycles, and the datasheet's limits in nanoseconds."""
+        yield "T0H", self.t0h, chip.t0h
+        yield "T1H", self.t1h, chip.t1h
+        yield "T0L", self.period - self.t0h, chip.t0l
+        yield "T1L", self.period - self.t1h, chip.t1l
+        yield "period", self.period, chip.period
+        yield "reset", self.reset, Span(chip.reset)
+
+
+def solve_timing(chip: Chip | str, clock: Clock, *, fastest: bool = False) -> Timing:
+    """The waveform inside the datasheet that is nearest its nominal rate, or else the `fastest`.
+
+    High times carry the data, so each is put as near the middle of its range as the low times
+    allow. Raises `InputError`, naming the limit and a clock that works, if there is none.
+    """
+    chip, hertz = get_chip(chip), parse_clock(clock)
+    if timing := _search(chip, hertz, fastest):
+        return timing
+    faster = (Fraction(mhz * 10**6) for mhz in range(floor(hertz / 10**6) + 1, 201))
+    works = next((other for other in faster if _search(chip, other, fastest)), None)
+    raise InputError(
+        f"a {format_clock(hertz)} clock cannot drive {chip.name}: {_broken_limit(chip, hertz)}; "
+        + (f"{format_clock(works)} works" if works else "change the times")
+    )
+
+
+def _cycles(span: Span, cycle: Fraction, longest: int) -> range:
+    """The whole numbers of cycles that fit `span`, taking `longest` ns where it is open."""
+    return range(max(1, ceil((span.min or 0) / cycle)), floor((span.max or longest) / cycle) + 1)
+
+
+def _search(chip: Chip, hertz: Fraction, fastest: bool) -> Timing | None:
+    cycle = 10**9 / hertz
+    longest = chip.t1h.max + chip.pause
+
+    def best_high(high: Window, low: Span, period: int) -> int | None:
+        highs, lows = _cycles(high, cycle, longest), _cycles(low, cycle, chip.pause)
+        first, last = (
+            max(highs.start, period - lows.stop + 1),
+            min(highs.stop - 1, period - lows.start),
+        )
+        middle = round(Fraction(high.min + high.max, 2) / cycle)
+        return min(max(middle, first), last) if first <= last else None
+
+    def distance(period: int) -> tuple[Fraction, int]:
+        return abs(period * cycle - chip.nominal), -period
+
+    periods = _cycles(chip.period, cycle, longest)
+    fallback = None
+    for period in periods if fastest else sorted(periods, key=distance):
+        t0h, t1h = best_high(chip.t0h, chip.t0l, period), best_high(chip.t1h, chip.t1l, period)
+        if t0h is None or t1h is None or t0h >= t1h:
+            continue
+        reset_bits = ceil(chip.reset_sent / (period * cycle))
+        timing = Timing(clock=hertz, t0h=t0h, t1h=t1h, period=period, reset_bits=reset_bits)
+        # A slightly longer bit is a fair price for a 1 that every die reads.
+        if fastest or t1h * cycle >= chip.safe_t1h:
+            return timing
+        fallback = fallback or timing
+    return fallback
+
+
+def _broken_limit(chip: Chip, hertz: Fraction) -> str:
+    cycle = 10**9 / hertz
+    steps = f"{float(cycle):.4g} ns cycles"
+    for name, span in ("T0H", chip.t0h), ("T1H", chip.t1h), ("T0L", chip.t0l), ("T1L", chip.t1l):
+        if not _cycles(span, cycle, chip.pause):
+            return f"no whole number of {steps} gives {name} of {span} ns"
+    return (
+        f"no period ({chip.period} ns) of whole {steps} leaves both T0L of {chip.t0l} ns "
+        f"and T1L of {chip.t1l} ns"
+    )

@@ -1,0 +1,1 @@
+"""Drive strips from a computer."""

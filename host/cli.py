@@ -1,0 +1,50 @@
+"""The `ws2812` command: its list of subcommands, and how failures reach the user."""
+
+import logging
+import os
+import sys
+
+import typer
+
+from ..gateware.errors import Error, InputError
+from . import cli_chips
+from .console import NoticeHandler, notice
+
+app = typer.Typer(
+    help="Drive WS2812 LEDs from an iCE40 FPGA, or from a simulation of one.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+app.command()(cli_chips.chips)
+app.command()(cli_chips.timing)
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line and return its exit status."""
+    logger, handler = logging.getLogger("amaranth_ws2812"), NoticeHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        return int(app(arguments or ["--help"], prog_name="ws2812", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        notice(f"error: {error.format_message().rstrip('.')}; see --help")
+        return 2
+    except Error as error:
+        notice(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        notice(f"error: {error}")
+        return 1
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    finally:
+        logger.removeHandler(handler)
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

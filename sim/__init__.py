@@ -1,0 +1,1 @@
+"""Models of the board and the strips, and readers for captures of real ones."""
