@@ -1,7 +1,7 @@
 """From a chip and a clock to whole cycles, in exact arithmetic."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil, floor
@@ -79,15 +79,20 @@ def solve_timing(chip: Chip | str, clock: Clock, *, fastest: bool = False) -> Ti
     chip, hertz = get_chip(chip), parse_clock(clock)
     if timing := _search(chip, hertz, fastest):
         return timing
-    faster = (Fraction(mhz * 10**6) for mhz in range(floor(hertz / 10**6) + 1, 201))
-    works = next((other for other in faster if _search(chip, other, fastest)), None)
     raise InputError(
         f"a {format_clock(hertz)} clock cannot drive {chip.name}: {_broken_limit(chip, hertz)}; "
-        + (f"{format_clock(works)} works" if works else "change the times")
+        + next_clock(hertz, lambda other: _search(chip, other, fastest))
     )
 
 
-def _cycles(span: Span, cycle: Fraction, longest: int) -> range:
+def next_clock(hertz: Fraction, works: Callable[[Fraction], object]) -> str:
+    """The remedy for a refused clock: the next whole number of megahertz that `works`."""
+    faster = (Fraction(mhz * 10**6) for mhz in range(floor(hertz / 10**6) + 1, 201))
+    found = next(filter(works, faster), None)
+    return f"{format_clock(found)} works" if found else "change the times"
+
+
+def whole_cycles(span: Span, cycle: Fraction, longest: int = 0) -> range:
     """The whole numbers of cycles that fit `span`, taking `longest` ns where it is open."""
     return range(max(1, ceil((span.min or 0) / cycle)), floor((span.max or longest) / cycle) + 1)
 
@@ -97,7 +102,7 @@ def _search(chip: Chip, hertz: Fraction, fastest: bool) -> Timing | None:
     longest = chip.t1h.max + chip.pause
 
     def best_high(high: Window, low: Span, period: int) -> int | None:
-        highs, lows = _cycles(high, cycle, longest), _cycles(low, cycle, chip.pause)
+        highs, lows = whole_cycles(high, cycle, longest), whole_cycles(low, cycle, chip.pause)
         first, last = (
             max(highs.start, period - lows.stop + 1),
             min(highs.stop - 1, period - lows.start),
@@ -108,7 +113,7 @@ def _search(chip: Chip, hertz: Fraction, fastest: bool) -> Timing | None:
     def distance(period: int) -> tuple[Fraction, int]:
         return abs(period * cycle - chip.nominal), -period
 
-    periods = _cycles(chip.period, cycle, longest)
+    periods = whole_cycles(chip.period, cycle, longest)
     fallback = None
     for period in periods if fastest else sorted(periods, key=distance):
         t0h, t1h = best_high(chip.t0h, chip.t0l, period), best_high(chip.t1h, chip.t1l, period)
@@ -127,7 +132,7 @@ def _broken_limit(chip: Chip, hertz: Fraction) -> str:
     cycle = 10**9 / hertz
     steps = f"{float(cycle):.4g} ns cycles"
     for name, span in ("T0H", chip.t0h), ("T1H", chip.t1h), ("T0L", chip.t0l), ("T1L", chip.t1l):
-        if not _cycles(span, cycle, chip.pause):
+        if not whole_cycles(span, cycle, chip.pause):
             return f"no whole number of {steps} gives {name} of {span} ns"
     return (
         f"no period ({chip.period} ns) of whole {steps} leaves both T0L of {chip.t0l} ns "

@@ -1,0 +1,168 @@
+"""The receiving side: a WS2812 waveform in, bits or bytes out."""
+
+from math import floor
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from .chips import Chip, get_chip
+from .errors import InputError
+from .pixel_timing import latch_ns, solve_threshold
+from .timing import Clock, parse_clock
+
+#: A byte in `data`, or else the `end` of a frame, which is `partial` if it cut a byte short.
+ITEM_LAYOUT = data.StructLayout({"data": 8, "end": 1, "partial": 1})
+
+
+class BitSampler(wiring.Component):
+    """Reads bits as the chips do: a rising edge starts a timer, and the line is sampled once.
+
+    Parameters
+    ----------
+    threshold
+        The sample that gives the bit, the first high one being number 1; or `None` to take it
+        from the `threshold` port.
+    latch
+        The cycles of low that make a reset. The count may start as early as the last bit did.
+    hold
+        The sample up to which a 1 keeps it `busy`, if later than `threshold`.
+
+    Members
+    -------
+    din
+        The line. It need not be synchronous.
+    busy, age
+        High while a bit is under way and edges are ignored, and the number of the present sample.
+    strobe, bit
+        High for one cycle in every bit, and in that cycle the bit's value.
+    done
+        High in the last cycle of `busy`.
+    quiet
+        High from power-on, and from each reset, until the line rises.
+    """
+
+    def __init__(self, threshold: int | None, *, latch: int, hold: int | None = None) -> None:
+        self._threshold, self._hold, self._latch = threshold, hold, latch
+        members = {
+            "din": In(1),
+            "busy": Out(1),
+            "age": Out(range(256 if threshold is None else (hold or threshold) + 1)),
+            "strobe": Out(1),
+            "bit": Out(1),
+            "done": Out(1),
+            "quiet": Out(1, init=1),
+        }
+        super().__init__({**members, "threshold": In(8)} if threshold is None else members)
+        #: Cycles since the bit began, or since the line was last high after that.
+        self.timer = Signal(range(latch + 1), init=2)
+        if latch < 2 ** len(self.age):
+            raise InputError(f"a reset of {latch} cycles is too near a bit's length; lengthen it")
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        level, before, timer = self.bit, Signal(), self.timer
+        m.submodules.synchronizer = FFSynchronizer(self.din, level, reset_less=False)
+        m.d.sync += before.eq(level)
+
+        m.d.comb += self.age.eq(timer)
+        m.d.comb += self.strobe.eq(self.busy & (self.age == (self._threshold or self.threshold)))
+        if self._hold is None:
+            m.d.comb += self.done.eq(self.strobe)
+        else:
+            m.d.comb += self.done.eq(self.strobe & ~level | self.busy & (self.age == self._hold))
+
+        with m.If(self.busy):
+            m.d.sync += self.busy.eq(~self.done)
+        with m.Else():
+            m.d.sync += self.busy.eq(level & ~before)
+
+        m.d.sync += timer.eq(timer + 1)
+        with m.If(~self.busy & (level | self.quiet)):
+            m.d.sync += timer.eq(timer.init)
+
+        # Counting up, the first number that has all of `latch`'s ones is `latch` itself.
+        m.d.sync += self.quiet.eq(~level & (self.quiet | (timer & self._latch == self._latch)))
+        return m
+
+
+class Decoder(wiring.Component):
+    """Turns a waveform into a stream of bytes and frame ends.
+
+    Parameters
+    ----------
+    chip
+        The datasheet to decode by, or `None` to take the `threshold` port at run time.
+    clock
+        The frequency of the `sync` domain.
+    reset
+        The low time that ends a frame, in ns. It follows from `chip`, or else is 20 us.
+
+    Members
+    -------
+    din
+        The line. It need not be synchronous.
+    output : stream of `data`, `end` and `partial`
+        Each byte in wire order, then one item with `end` set and no data. `partial` is set with
+        it if the frame stopped inside a byte; those bits are dropped.
+    overrun
+        High for a cycle when an item is lost because the one before has not been taken.
+    idle
+        High when nothing will change for as long as `din` stays low. It is for simulators, and
+        is not synchronised.
+    threshold
+        Only when `chip` is `None`: a pulse of this many cycles (2 to 255) or more is a 1.
+        `solve_threshold` gives it for a chip.
+    """
+
+    def __init__(self, chip: Chip | str | None, clock: Clock, *, reset: int | None = None) -> None:
+        if reset is None:
+            reset = 20_000 if chip is None else latch_ns(get_chip(chip))
+        self._sampler = BitSampler(
+            None if chip is None else solve_threshold(chip, clock),
+            latch=floor(reset * parse_clock(clock) / 10**9),
+        )
+        members = {
+            "din": In(1),
+            "output": Out(stream.Signature(ITEM_LAYOUT)),
+            "overrun": Out(1),
+            "idle": Out(1),
+        }
+        super().__init__({**members, "threshold": In(8)} if chip is None else members)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.sampler = sampler = self._sampler
+        m.d.comb += sampler.din.eq(self.din)
+        if "threshold" in self.signature.members:
+            m.d.comb += sampler.threshold.eq(self.threshold)
+
+        # A register between the timer's comparison and the shifter's enable keeps the clock fast.
+        strobe, bit, in_frame = Signal(), Signal(), Signal()
+        m.d.sync += [strobe.eq(sampler.strobe), bit.eq(sampler.bit), in_frame.eq(~sampler.quiet)]
+        end = sampler.quiet & in_frame
+
+        # The byte so far, below a marker bit that reaches the top when it is whole.
+        shifter = Signal(9, init=1)
+        with m.If(shifter[8] | end):
+            m.d.sync += shifter.eq(1)
+        with m.Elif(strobe):
+            m.d.sync += shifter.eq(Cat(bit, shifter))
+
+        output = self.output
+        free = ~output.valid | output.ready
+        m.d.sync += self.overrun.eq((shifter[8] | end) & ~free)
+        with m.If(free):
+            m.d.sync += [
+                output.valid.eq(shifter[8] | end),
+                output.p.data.eq(shifter),
+                output.p.end.eq(end),
+                output.p.partial.eq(end & (shifter != 1)),
+            ]
+
+        entering = Signal()  # what the synchroniser's first stage holds
+        m.d.sync += entering.eq(self.din)
+        moving = Cat(entering, sampler.bit, ~sampler.quiet, in_frame, output.valid, self.overrun)
+        m.d.comb += self.idle.eq(~moving.any())
+        return m

@@ -1,0 +1,76 @@
+"""The chip itself, as gateware."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from .chips import Chip, get_chip
+from .decoder import BitSampler
+from .pixel_timing import solve_pixel
+from .timing import Clock
+
+_OUTPUTS = {"R": "red", "G": "green", "B": "blue", "W": "white"}
+
+
+class Pixel(wiring.Component):
+    """Keeps a frame's first word, forwards the rest reshaped, and shows the word after a reset.
+
+    Parameters
+    ----------
+    chip
+        The datasheet to follow.
+    clock
+        The frequency of the `sync` domain. One that is too coarse raises `InputError`.
+
+    Members
+    -------
+    din
+        The line. It need not be synchronous.
+    dout
+        To the next chip, straight from a flip-flop.
+    color
+        The latched word, first bit highest: 24 bits, or 32 with white. Zero after power-on.
+    red, green, blue, and white if the chip has it
+        High for as many of the 256 steps of each PWM period as the channel's level.
+    """
+
+    def __init__(self, chip: Chip | str, clock: Clock) -> None:
+        self.chip = get_chip(chip)
+        self.timing = timing = solve_pixel(self.chip, clock)
+        width = 8 * self.chip.bytes_per_pixel
+        leds = {name: Out(1) for letter, name in _OUTPUTS.items() if letter in self.chip.order}
+        super().__init__({"din": In(1), "dout": Out(1), "color": Out(width), **leds})
+        self._sampler = BitSampler(
+            timing.threshold, hold=timing.rise + timing.t1h, latch=timing.latch
+        )
+        # The word so far, below a marker bit that reaches the top when it is whole.
+        self._shifter = Signal(width + 1, init=1, name="shifter")
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.sampler = sampler = self._sampler
+        m.d.comb += sampler.din.eq(self.din)
+
+        shifter, full = self._shifter, self._shifter[-1]
+        with m.If(sampler.quiet):
+            m.d.sync += shifter.eq(1)
+            with m.If(full):
+                m.d.sync += self.color.eq(shifter)
+        with m.Elif(sampler.strobe & ~full):
+            m.d.sync += shifter.eq(Cat(sampler.bit, shifter))
+
+        with m.If(sampler.done):
+            m.d.sync += self.dout.eq(0)
+        with m.Elif(sampler.busy & full & (sampler.age == self.timing.rise)):
+            m.d.sync += self.dout.eq(1)
+
+        divider, ramp = Signal(range(self.timing.pwm_step)), Signal(8)
+        m.d.sync += divider.eq(divider + 1)
+        with m.If(divider == self.timing.pwm_step - 1):
+            m.d.sync += [divider.eq(0), ramp.eq(ramp + 1)]
+        # The carry is set in the last `level` steps of the ramp. It keeps no state, so across a
+        # change of colour an output is only ever on when the old or the new level would be.
+        for n, letter in enumerate(reversed(self.chip.order)):
+            level = self.color.word_select(n, 8)
+            m.d.sync += getattr(self, _OUTPUTS[letter]).eq((level + ramp)[8])
+        return m
