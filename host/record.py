@@ -1,0 +1,68 @@
+"""Pictures saved as they come: the last as a PNG, or all of them as a GIF."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from PIL import GifImagePlugin, Image
+
+from ..boards.files import replacing
+from ..gateware.errors import InputError
+from .layout import Bytes, Size
+
+#: Viewers slow down a GIF frame that is shorter than this many hundredths of a second.
+_SHORTEST_DELAY = 2
+_LARGEST_IN_GIF = 0xFFFF
+
+
+@contextmanager
+def recording(
+    path: Path, size: Size, render: Callable[[Bytes], Image.Image] = Image.fromarray
+) -> Iterator[Callable[[float, Bytes], None]]:
+    """Yield a function that takes a time and an RGB picture. Only the latest is kept in memory."""
+    kind = path.suffix.lower()
+    if kind not in (".png", ".gif"):
+        raise InputError(f"cannot record to {path}; end its name in .png or .gif")
+    if kind == ".gif" and max(size) > _LARGEST_IN_GIF:
+        raise InputError(f"a GIF cannot be {size[0]}x{size[1]}; record to a .png")
+    latest = np.zeros((size[1], size[0], 3), np.uint8)
+    since: int | None = None
+    delay = 10
+
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        gif = _Gif(file)
+
+        def add(seconds: float, picture: Bytes) -> None:
+            nonlocal latest, since, delay
+            now = round(seconds * 100)
+            if kind == ".gif" and since is not None:
+                delay = now - since
+                gif.add(render(latest), delay)
+            latest, since = picture, now
+
+        yield add
+        if kind == ".gif":
+            gif.add(render(latest), delay)
+            file.write(b";")
+        else:
+            render(latest).save(file, "PNG")
+
+
+class _Gif:
+    """Writes a frame at a time, where `Image.save` would hold them all."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._started = False
+
+    def add(self, image: Image.Image, delay: int) -> None:
+        # Median cut is exact for up to 256 colours.
+        frame = image if image.mode == "P" else image.quantize(256, Image.Quantize.MEDIANCUT)
+        if not self._started:
+            self._file.writelines(GifImagePlugin.getheader(frame.copy(), info={"loop": 0})[0])
+            self._started = True
+        duration = 10 * min(max(delay, _SHORTEST_DELAY), _LARGEST_IN_GIF)
+        data = GifImagePlugin.getdata(frame, duration=duration, include_color_table=True)
+        self._file.writelines(data)
