@@ -1,12 +1,15 @@
 """Where cached work is kept, and how output files are written."""
 
+import hashlib
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import platformdirs
+from filelock import FileLock
 
 from ..gateware.errors import InputError
 
@@ -21,6 +24,21 @@ def cache_dir() -> Path:
             f"cannot make the cache {folder}: {error.strerror}; set WS2812_CACHE to another folder"
         ) from None
     return folder.resolve()
+
+
+def cached(kind: str, key: Iterable[str], make: Callable[[Path], None]) -> Path:
+    """The folder that `make` filled for this `key`. Of processes that ask at once, one makes it."""
+    digest = hashlib.sha256("\0".join(key).encode()).hexdigest()[:20]
+    folder = cache_dir() / f"{kind}-{digest}"
+    if not folder.is_dir():
+        with FileLock(folder.with_suffix(".lock")):
+            if not folder.is_dir():
+                unfinished = folder.with_suffix(".part")
+                shutil.rmtree(unfinished, ignore_errors=True)
+                unfinished.mkdir()
+                make(unfinished)
+                unfinished.rename(folder)
+    return folder
 
 
 @contextmanager

@@ -1,0 +1,63 @@
+"""The iCE40's PLL, and a reset that outlasts its start."""
+
+from fractions import Fraction
+from itertools import product
+
+from amaranth import ClockDomain, Elaboratable, Instance, Module, Signal
+from amaranth.lib import cdc, io
+from amaranth.vendor import LatticeICE40Platform
+
+from ..gateware.errors import InputError
+from ..gateware.timing import format_clock
+
+
+def pll_settings(source: int, target: int) -> dict[str, int]:
+    """The dividers that make exactly `target` hertz from `source`, within the PLL's ranges."""
+    for divr, divf, divq in product(range(16), range(128), range(1, 7)):
+        detector = Fraction(source, divr + 1)
+        oscillator = detector * (divf + 1)
+        if (
+            oscillator == target << divq
+            and 10e6 <= detector <= 133e6
+            and 533e6 <= oscillator <= 1066e6
+        ):
+            band = 1 + sum(detector >= mhz * 10**6 for mhz in (17, 26, 44, 66, 101))
+            return {"DIVR": divr, "DIVF": divf, "DIVQ": divq, "FILTER_RANGE": band}
+    raise InputError(
+        f"the PLL cannot make exactly {format_clock(target)} from {format_clock(source)}; "
+        "use a board with another clock, such as 12 MHz"
+    )
+
+
+class Pll(Elaboratable):
+    """Drives `domain` at `frequency` from the platform's default clock."""
+
+    def __init__(self, domain: ClockDomain, frequency: int, *, pad: bool) -> None:
+        self._domain, self._frequency, self._pad = domain, frequency, pad
+
+    def elaborate(self, platform: LatticeICE40Platform) -> Module:
+        m = Module()
+        settings = pll_settings(round(platform.default_clk_frequency), self._frequency)
+        pin = platform.request(platform.default_clk, dir="-")
+        if self._pad:
+            cell, source = "SB_PLL40_PAD", {"i_PACKAGEPIN": pin.io}
+        else:
+            m.submodules.pin = buffer = io.Buffer("i", pin)
+            cell, source = "SB_PLL40_CORE", {"i_REFERENCECLK": buffer.i}
+        locked = Signal()
+        m.submodules.pll = Instance(
+            cell,
+            p_FEEDBACK_PATH="SIMPLE",
+            **{f"p_{name}": value for name, value in settings.items()},
+            **source,
+            i_RESETB=1,
+            i_BYPASS=0,
+            o_PLLOUTGLOBAL=self._domain.clk,
+            o_LOCK=locked,
+        )
+        platform.add_clock_constraint(self._domain.clk, self._frequency)
+
+        # Block RAM reads zero for 3 us after configuration. No frame can arrive that soon, so the
+        # reset only has to wait for the lock.
+        m.submodules.reset = cdc.ResetSynchronizer(~locked, domain=self._domain.name)
+        return m

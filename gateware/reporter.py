@@ -1,0 +1,74 @@
+"""Sends the status to the host."""
+
+from amaranth import Array, Module, ResetInserter, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from .link import CRC, STATUS, STATUS_BYTES
+
+
+class Reporter(wiring.Component):
+    """Turns `status` into bytes with a CRC.
+
+    After a strobe of `request` a whole new status is sure to follow; requests that come during one
+    share the next. `idle` is high when none is under way or owed.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "status": In(STATUS),
+                "request": In(1),
+                "output": Out(stream.Signature(8)),
+                "idle": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        owed, resting = Signal(), Signal(init=1)
+        m.d.sync += owed.eq(self.request | (owed & ~resting))
+        m.d.comb += self.idle.eq(resting & ~owed)
+
+        crc = CRC(data_width=8).create()
+        m.submodules.crc = ResetInserter(resting)(crc)
+        m.d.comb += crc.data.eq(self.output.payload)
+        m.d.sync += crc.valid.eq(self.output.valid & self.output.ready)
+
+        # Sampling a word at a time keeps each counter whole, with no copy of the whole status.
+        status = self.status.as_value()
+        words = Array(status.word_select(n, 32) for n in range(len(status) // 32))
+        index, word, done = Signal(range(STATUS_BYTES + 1)), Signal(32, reset_less=True), Signal()
+        m.d.sync += done.eq(index == STATUS_BYTES)
+        sample = Signal()
+        m.d.sync += sample.eq(0)
+        with m.If(sample):
+            with m.If(index[2:] >= len(words)):
+                m.d.sync += word.eq(crc.crc)
+            with m.Else():
+                m.d.sync += word.eq(words[index[2:][: (len(words) - 1).bit_length()]])
+
+        with m.FSM():
+            with m.State("rest"):
+                m.d.sync += index.eq(0)
+                with m.If(owed):
+                    m.d.sync += resting.eq(0)
+                    m.next = "advance"
+            with m.State("advance"):
+                m.d.sync += sample.eq(index[:2] == 0)
+                m.next = "sample"
+            with m.State("sample"):
+                with m.If(done):
+                    m.d.sync += resting.eq(1)
+                    m.next = "rest"
+                with m.Else():
+                    m.next = "pick"
+            with m.State("pick"):
+                m.d.sync += self.output.payload.eq(word.word_select(index[:2], 8))
+                m.d.sync += self.output.valid.eq(1)
+                m.next = "offer"
+            with m.State("offer"):
+                with m.If(self.output.ready):
+                    m.d.sync += [self.output.valid.eq(0), index.eq(index + 1)]
+                    m.next = "advance"
+        return m

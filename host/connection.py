@@ -1,0 +1,139 @@
+"""Reaching a board: the greeting, the rate, and questions that expect an answer."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+from ..gateware import link
+from ..gateware.errors import Error, InputError
+from ..gateware.link import BASE_BAUD, Kind
+from . import packets
+from .packets import Status
+from .ports import LinkError, Port
+
+log = logging.getLogger(__name__)
+
+#: The rates tried, in order. An FT2232H makes all but the last exactly.
+RATES = 12_000_000, 6_000_000, 3_000_000, 2_000_000, 1_000_000, 500_000, BASE_BAUD
+
+#: How long a reply may take beyond the time its cause needs, in seconds.
+PATIENCE = 0.3
+_GREETINGS = 4
+
+# Every byte value, then the fastest toggling, then the longest runs of each level.
+_TEST_PATTERN = bytes(range(256)) + b"\x55" * 256 + b"\xaa" * 256 + b"\x01\x80\xff\xff" * 64
+
+
+def format_baud(baud: int) -> str:
+    return f"{baud / 1e6:g} Mbaud" if baud >= 10**6 else f"{baud} baud"
+
+
+class Connection:
+    """Keeps `status` current, and both ends at one rate."""
+
+    def __init__(self, port: Port) -> None:
+        self.port, self.baud = port, BASE_BAUD
+        self.status = Status(*[0] * len(Status._fields))
+        self._reader = packets.StatusReader()
+        self._tag = 0
+
+    @property
+    def errors(self) -> tuple[int, ...]:
+        """Changes whenever the board drops a packet."""
+        return self.status.crc_errors, self.status.overruns, self.status.refused
+
+    def seconds(self, size: int) -> float:
+        """How long `size` bytes take on the line."""
+        return size * 10 / self.baud
+
+    def new_tag(self) -> int:
+        """A tag that no old status can seem to confirm. A board that has just started reports 0."""
+        while True:
+            self._tag = self._tag % 255 + 1
+            if self._tag not in (self.status.seen, self.status.shown):
+                return self._tag
+
+    def poll(self, timeout: float = 0) -> bool:
+        """Take in what has arrived, and say whether it held a status."""
+        status = self._reader.feed(self.port.read(timeout))
+        if status and status.version != link.VERSION:
+            raise Error(
+                f"the board on {self.port.name} speaks protocol {status.version} and this program "
+                f"{link.VERSION}; upgrade amaranth-ws2812, or run `ws2812 flash`"
+            )
+        self.status = status or self.status
+        return status is not None
+
+    def wait_for(self, condition: Callable[[], bool], busy: float) -> bool:
+        """Wait for `condition`, given that the board has up to `busy` seconds of work before it."""
+        deadline = self.port.now() + PATIENCE + busy * self.port.slowdown
+        while not condition():
+            if (left := deadline - self.port.now()) <= 0:
+                return False
+            self.poll(left)
+        return True
+
+    def ask(self, kind: Kind, body: bytes = b"", *, lead: int = 0, busy: float = 0) -> bool:
+        """Send a packet after `lead` zeros, and say whether the board answered it."""
+        tag = self.new_tag()
+        data = bytes(lead) + packets.packet(kind, tag, body)
+        self.port.write(data)
+        busy += self.seconds(len(data))
+        return self.wait_for(lambda: self.status.seen == tag, busy)
+
+    def connect(self, rates: Sequence[int]) -> None:
+        """Find the board in whatever state it was left, and move to the first rate that works."""
+        self._greet()
+        for rate in filter(self._divisor, rates):
+            if self.port.set_baud(rate) and self.port.set_baud(BASE_BAUD):
+                # One stray error should not cost half the speed, so each rate gets two tries.
+                for _ in range(2):
+                    if self._change_rate(rate):
+                        return
+                    self._greet()
+        if len(rates) > 1 or rates[0] == BASE_BAUD:
+            raise LinkError(f"{self.port.name} garbles data at every rate; try another cable")
+        if not self._divisor(rates[0]):
+            raise InputError(
+                f"the board cannot run at {rates[0]} baud; use one of "
+                + ", ".join(str(rate) for rate in RATES if self._divisor(rate))
+            )
+        raise LinkError(
+            f"{self.port.name} does not work at {format_baud(rates[0])}; lower --baud or leave it out"
+        )
+
+    def hang_up(self) -> None:
+        """Leave the board at the base rate, so that the next host's knock counts no error."""
+        if self.baud != BASE_BAUD:
+            self.port.write(packets.packet(Kind.RATE, self.new_tag(), self._rate(BASE_BAUD)))
+
+    def _greet(self) -> None:
+        self.baud = BASE_BAUD
+        self.port.set_baud(BASE_BAUD)
+        self.poll()
+        # One more zero than the knock, and one more for a byte that a killed host left half sent.
+        if not any(self.ask(Kind.PING, lead=link.KNOCK + 2) for _ in range(_GREETINGS)):
+            raise LinkError(
+                f"nothing answers on {self.port.name}; load this gateware with `ws2812 flash`, "
+                "or check --port"
+            )
+
+    def _divisor(self, baud: int) -> int | None:
+        clock = self.status.clock_khz * 1000
+        if baud != BASE_BAUD and baud < link.SLOWEST_OTHER_BAUD:
+            return None
+        divisor = round(clock / baud)
+        return (
+            divisor
+            if divisor in link.DIVISORS and abs(divisor * baud / clock - 1) < 0.005
+            else None
+        )
+
+    def _rate(self, baud: int) -> bytes:
+        return packets.pack(link.RATE, {"divisor": self._divisor(baud)})
+
+    def _change_rate(self, baud: int) -> bool:
+        if not self.ask(Kind.RATE, self._rate(baud)):
+            return False
+        self.baud = baud
+        self.port.set_baud(baud)
+        return self.ask(Kind.PING, _TEST_PATTERN)

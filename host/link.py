@@ -1,0 +1,344 @@
+"""Frames to one board: paced so that it is never overrun, confirmed, and retried."""
+
+import functools
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from math import ceil
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..gateware import link
+from ..gateware.chips import Chip
+from ..gateware.errors import InputError
+from ..gateware.link import Kind
+from ..gateware.timing import solve_timing
+from . import packets
+from .connection import RATES, Connection, format_baud
+from .packets import Status
+from .ports import LinkError, Port, SerialPort
+
+log = logging.getLogger(__name__)
+
+#: Frames go out unanswered for this long, in seconds and in number: enough to bridge a 16 ms
+#: reply delay, too little to build up a queue.
+_WINDOW, _WINDOW_FRAMES = 0.025, 100
+#: This many damaged packets within so many frames mean that the rate is too high.
+_STRIKES, _STRIKE_FRAMES = 3, 64
+_ATTEMPTS = 12
+#: How often a link that reconnects looks for its board, or checks that it is still there.
+_HEARTBEAT = 0.5
+
+
+class _Format(NamedTuple):
+    settings: bytes
+    #: Seconds that a frame keeps the strips busy, and of those its reset.
+    seconds: float
+    reset: float
+
+
+class _Frame(NamedTuple):
+    format: _Format
+    pixels: bytes
+
+
+@functools.lru_cache(maxsize=64)
+def _format(
+    chip: Chip, clock: int, fastest: bool, lanes: int, length: int, invert: bool
+) -> _Format:
+    timing = solve_timing(chip, clock, fastest=fastest)
+    limits = {name: (1 << field.width) - 1 for name, field in link.SETTINGS["timing"].shape}
+    if not link.SHORTEST_PERIOD <= timing.period <= limits["period"]:
+        raise InputError(
+            f"the board cannot make a bit of {float(timing.ns(timing.period)):.0f} ns; use a period "
+            f"of {ceil(timing.ns(link.SHORTEST_PERIOD))} to {int(timing.ns(limits['period']))} ns"
+        )
+    if timing.reset_bits > limits["reset_bits"]:
+        longest = int(timing.ns(limits["reset_bits"] * timing.period))
+        raise InputError(f"the board cannot make so long a reset; use at most {longest} ns")
+    # The board needs up to 100 cycles to start a frame, and the two ends' clocks differ a little.
+    seconds = float(timing.frame_seconds(length)) * 1.002 + 200 / clock
+    return _Format(packets.settings(timing, lanes, invert), seconds, timing.reset / clock)
+
+
+class Link:
+    """One board. Make it with `open`."""
+
+    def __init__(self, port: Port, baud: int | None, reconnect: bool) -> None:
+        self._port, self._connection = port, Connection(port)
+        self._all_rates = self._rates = (baud,) if baud is not None else RATES
+        self._reconnect = reconnect
+        self._away_since: float | None = None
+        self._last: _Frame | None = None
+        self._last_tag = self._count = 0
+        #: The tag of each frame that the board has not answered, and its seconds on the line.
+        self._unanswered: deque[tuple[int, float]] = deque()
+        #: The frame count at each of the latest damaged packets.
+        self._strikes: deque[int] = deque(maxlen=_STRIKES)
+        self._crc_errors = 0
+        #: For how long after the bytes written so far the strips will still be busy.
+        self._owed = 0.0
+        self._line_free = self._checked = port.now()
+
+    @classmethod
+    def open(
+        cls, port: Port | str | None = None, baud: int | None = None, reconnect: bool = False
+    ) -> Self:
+        """Connect at `baud`, or else at the fastest rate that works.
+
+        With `reconnect` a board that goes away later is no error: frames are dropped until it is
+        back, and then the last is sent again.
+        """
+        if port is None or isinstance(port, str):
+            port = SerialPort(port)
+        self = cls(port, baud, reconnect)
+        port.open()
+        try:
+            self._connect()
+        except BaseException:
+            port.close()
+            raise
+        log.info(f"Connected to {port.name} at {format_baud(self.baud)}.")
+        return self
+
+    @property
+    def name(self) -> str:
+        return self._port.name
+
+    @property
+    def baud(self) -> int:
+        return self._connection.baud
+
+    @property
+    def status(self) -> Status:
+        """The board's latest report."""
+        return self._connection.status
+
+    @property
+    def lanes(self) -> int:
+        return self.status.lanes
+
+    @property
+    def capacity(self) -> int:
+        """The most bytes in a frame, over all lanes."""
+        return self.status.capacity
+
+    def now(self) -> float:
+        return self._port.now()
+
+    def sleep_until(self, moment: float) -> None:
+        self._port.sleep_until(moment)
+
+    def check(self, lanes: int, length: int, chip: Chip, fastest: bool = False) -> None:
+        """Refuse a frame of `length` bytes a lane that this board cannot show."""
+        if lanes < 1 or length < 1:
+            raise InputError("a frame is empty; give it at least one pixel")
+        if lanes > self.lanes:
+            raise InputError(
+                f"{lanes} lanes are {lanes - self.lanes} more than the board's {self.lanes}; "
+                "use fewer, or add a board"
+            )
+        if length > (room := self.capacity // lanes):
+            size = chip.bytes_per_pixel
+            raise InputError(
+                f"with {lanes} lane(s) the board holds {room // size} pixels on each, "
+                f"{ceil(length / size) - room // size} too few; shorten them, or add a board"
+            )
+        _format(chip, self.status.clock_khz * 1000, fastest, lanes, length, False)
+
+    def send(
+        self, data: NDArray[np.uint8], chip: Chip, *, invert: bool = False, fastest: bool = False
+    ) -> None:
+        """Send `data[lane, byte]`, in wire order. Blocks only while the link is full."""
+        lanes, length = data.shape
+        self.check(lanes, length, chip, fastest)
+        clock = self.status.clock_khz * 1000
+        frame = _Frame(_format(chip, clock, fastest, lanes, length, invert), data.T.tobytes())
+        with self._attended() as present:
+            if present:
+                self._make_room()
+                self._transmit(frame)
+                return
+        self._last, self._last_tag = frame, 0
+
+    def wait(self) -> None:
+        """Return when a frame would go out at once. A live source then sends its freshest."""
+        with self._attended() as present:
+            if present:
+                self._make_room()
+                self.sleep_until(self._line_free - 0.002)
+            else:
+                self.sleep_until(self.now() + 0.02)
+
+    def flush(self) -> None:
+        """Return when the board confirms that the last frame was shown."""
+        with self._attended() as present:
+            if present and self._last:
+                if (
+                    self._reconnect
+                    and self._confirmed()
+                    and self.now() > self._checked + _HEARTBEAT
+                ):
+                    self._check_in()
+                self._confirm(self._last)
+
+    def refresh(self) -> Status:
+        """A status from after all that was sent."""
+        self._check_in()
+        return self.status
+
+    def close(self) -> None:
+        try:
+            with suppress(LinkError):
+                if self._away_since is None:
+                    self._connection.hang_up()
+        finally:
+            self._port.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _transmit(self, frame: _Frame) -> None:
+        """Write a frame, with zeros to fill the time that the strips take beyond its own.
+
+        Bytes cannot outrun the baud rate, so the line itself then keeps frames apart, however late
+        the replies come and however the system bunches writes.
+        """
+        connection = self._connection
+        busy = frame.format.seconds
+        if not self._last or self._last.format != frame.format or not self._last_tag:
+            busy += frame.format.reset  # new settings begin with one
+        self._last, self._last_tag = frame, connection.new_tag()
+        body = frame.format.settings + frame.pixels
+        packet = packets.packet(Kind.FRAME, self._last_tag, body)
+        byte = connection.seconds(1)
+        # The filler goes behind, where it delays nothing. A smaller frame than the last needs more.
+        before = max(0, ceil(self._owed / byte) - len(packet))
+        after = max(0, ceil(busy / byte) - len(body))
+        self._owed = busy - after * byte
+        seconds = (before + len(packet) + after) * byte
+        self._line_free = max(self._line_free, self.now()) + seconds
+        self._unanswered.append((self._last_tag, seconds))
+        self._count += 1
+        self._port.write(bytes(before) + packet + bytes(after))
+
+    def _has_room(self) -> bool:
+        waiting = self._unanswered
+        if any(tag == self.status.seen for tag, _ in waiting):
+            while waiting.popleft()[0] != self.status.seen:
+                pass
+        queued = sum(seconds for _, seconds in waiting) - (waiting[0][1] if waiting else 0)
+        return queued < _WINDOW and len(waiting) < _WINDOW_FRAMES
+
+    def _work_ahead(self) -> float:
+        """The most time that the board can need for all that it was sent."""
+        strips = self._last.format.seconds + self._last.format.reset if self._last else 0
+        return sum(seconds for _, seconds in self._unanswered) + 2 * strips
+
+    def _await(self, condition: Callable[[], bool]) -> bool:
+        """Wait for `condition`. If a packet is dropped or a reply is overdue, ask what happened."""
+        connection = self._connection
+        errors = connection.errors
+        connection.poll()
+        connection.wait_for(lambda: condition() or connection.errors != errors, self._work_ahead())
+        if not condition():
+            self._check_in()
+        self._watch_errors()
+        return condition()
+
+    def _make_room(self) -> None:
+        self._await(self._has_room)
+
+    def _confirmed(self) -> bool:
+        return self.status.shown == self._last_tag != 0
+
+    def _confirm(self, frame: _Frame) -> None:
+        for _ in range(_ATTEMPTS):
+            if self._last_tag and self._await(self._confirmed):
+                return
+            self._transmit(frame)
+        raise LinkError(
+            f"frames keep getting lost on {self.name}; lower --baud, or try another cable"
+        )
+
+    def _check_in(self) -> None:
+        """Learn the fate of all that was sent, connecting anew if the board does not answer."""
+        connection, had_shown = self._connection, self.status.shown
+        if connection.ask(Kind.PING, busy=max(0, self._line_free - self.now())):
+            self._settle()
+        else:
+            self._strikes.append(self._count)
+            self._connect()
+        if had_shown and not self.status.shown:
+            log.warning(f"The board on {self.name} was reset; if that recurs, check its power.")
+            self._last_tag = 0
+
+    def _settle(self) -> None:
+        """Wait until the strips are idle. The longest frame that a board holds takes 3 s."""
+        connection = self._connection
+        for _ in range(20):
+            if connection.wait_for(lambda: not self.status.sending, 0):
+                break
+            if not connection.ask(Kind.PING):
+                break
+        self._unanswered.clear()
+        self._owed, self._line_free, self._checked = 0, self.now(), self.now()
+
+    def _connect(self) -> None:
+        self._connection.connect(self._rates)
+        self._crc_errors = self.status.crc_errors
+        self._settle()
+
+    def _watch_errors(self) -> None:
+        damaged = (self.status.crc_errors - self._crc_errors) % (1 << link.COUNTERS["crc_errors"])
+        if damaged:  # one fault can split a packet in two, so they count as one
+            self._crc_errors = self.status.crc_errors
+            self._strikes.append(self._count)
+        slower = tuple(rate for rate in self._rates if rate < self.baud)
+        if (
+            slower
+            and len(self._strikes) == _STRIKES
+            and self._count - self._strikes[0] < _STRIKE_FRAMES
+        ):
+            self._check_in()
+            self._rates = slower
+            self._connection.hang_up()
+            self._connect()
+            self._strikes.clear()
+            log.warning(f"Too many errors on {self.name}; now at {format_baud(self.baud)}.")
+
+    @contextmanager
+    def _attended(self) -> Iterator[bool]:
+        """Yields whether the board is there, and with `reconnect` absorbs its going away."""
+        if self._away_since is not None and self.now() > self._away_since + _HEARTBEAT:
+            self._come_back()
+        try:
+            yield self._away_since is None
+        except LinkError as error:
+            if not self._reconnect:
+                raise
+            log.warning(f"Waiting for the board: {error}.")
+            self._go_away()
+
+    def _go_away(self) -> None:
+        self._away_since, self._last_tag = self.now(), 0
+
+    def _come_back(self) -> None:
+        try:
+            self._port.open()
+            self._rates = self._all_rates
+            self._strikes.clear()
+            self._connect()
+            if self._last:
+                self._transmit(self._last)
+        except LinkError:
+            self._go_away()
+        else:
+            self._away_since = None
+            log.warning(f"The board is back on {self.name} at {format_baud(self.baud)}.")

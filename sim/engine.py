@@ -1,0 +1,48 @@
+"""What a simulation engine does: changes on a design's inputs in, changes on its outputs out."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from amaranth import Cat, Elaboratable, Module, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from numpy.typing import ArrayLike, NDArray
+
+#: Time is skipped once `busy` has been low and the inputs still for this many cycles.
+REST_CYCLES = 32
+
+
+class Changes(NamedTuple):
+    """From cycle `times[n]` on, a bundle of pins holds `values[n]`."""
+
+    times: NDArray[np.int64]
+    values: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, times: ArrayLike = (), values: ArrayLike = ()) -> "Changes":
+        return cls(np.ascontiguousarray(times, np.int64), np.ascontiguousarray(values, np.int64))
+
+
+class Harness(wiring.Component):
+    """A design with its pins gathered into the two bundles that every engine knows.
+
+    Both bundles start at 0. The outputs show one cycle late.
+    """
+
+    def __init__(
+        self, design: Elaboratable, *, inputs: list[Value], outputs: list[Value], busy: Value | int
+    ) -> None:
+        self._design, self._inputs, self._outputs, self._busy = design, inputs, outputs, busy
+        super().__init__({"inputs": In(32), "outputs": Out(32), "busy": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.design = self._design
+        m.d.comb += Cat(self._inputs).eq(self.inputs)
+        m.d.sync += [self.outputs.eq(Cat(self._outputs)), self.busy.eq(self._busy)]
+        return m
+
+
+class Engine(Protocol):
+    def run(self, until: int, inputs: Changes) -> Changes:
+        """Go on to cycle `until`. The changes lie in order from the last `until` up to this one."""

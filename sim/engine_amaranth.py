@@ -1,0 +1,47 @@
+"""The engine that needs nothing installed: Amaranth's own simulator."""
+
+from collections import deque
+
+from amaranth.sim import Simulator, SimulatorContext
+
+from .engine import REST_CYCLES, Changes, Harness
+
+
+class AmaranthEngine:
+    def __init__(self, harness: Harness) -> None:
+        self._harness = harness
+        self._now = self._until = 0
+        self._inputs: deque[tuple[int, int]] = deque()
+        self._times: list[int] = []
+        self._values: list[int] = []
+        self._simulator = Simulator(harness)
+        self._simulator.add_clock(1e-6)
+        self._simulator.add_testbench(self._drive)
+
+    def run(self, until: int, inputs: Changes) -> Changes:
+        self._inputs.extend(zip(inputs.times.tolist(), inputs.values.tolist(), strict=True))
+        self._until, self._times, self._values = until, [], []
+        while self._now < until:
+            self._simulator.advance()
+        return Changes.of(self._times, self._values)
+
+    async def _drive(self, ctx: SimulatorContext) -> None:
+        """The same loop as in driver.cc."""
+        harness, inputs = self._harness, self._inputs
+        outputs = rested = 0
+        while True:
+            while inputs and inputs[0][0] <= self._now:
+                ctx.set(harness.inputs, inputs.popleft()[1])
+                rested = 0
+            if rested >= REST_CYCLES:
+                self._now = inputs[0][0] if inputs else self._until
+            else:
+                await ctx.tick()
+                if (value := ctx.get(harness.outputs)) != outputs:
+                    outputs = value
+                    self._times.append(self._now)
+                    self._values.append(value)
+                rested = 0 if ctx.get(harness.busy) else rested + 1
+                self._now += 1
+            while self._now >= self._until:
+                await ctx.delay(0)  # hands control back to `run` before the next clock edge
