@@ -7,7 +7,7 @@ import sys
 import typer
 
 from ..gateware.errors import Error, InputError
-from . import cli_chips
+from . import cli_chips, cli_demo, cli_export, cli_show
 from .console import NoticeHandler, notice
 
 app = typer.Typer(
@@ -17,8 +17,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-app.command()(cli_chips.chips)
-app.command()(cli_chips.timing)
+for command in (
+    cli_demo.demo,
+    cli_chips.chips,
+    cli_chips.timing,
+    cli_export.export,
+    cli_show.show,
+    cli_show.fill,
+    cli_show.off,
+    cli_show.identify,
+):
+    app.command()(command)
 
 
 def run(arguments: list[str]) -> int:
