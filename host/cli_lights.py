@@ -15,7 +15,9 @@ from .console import notice
 if TYPE_CHECKING:
     from .config import Config
     from .display import Display
+    from .layout import Bytes
     from .preview import Preview
+    from .virtual_leds import Watcher
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -93,16 +95,24 @@ class Lights:
         return Preview(self.loaded.correction.gamma)
 
     @contextmanager
-    def open(self, *, reconnect: bool = False, quiet: bool = False) -> Iterator["Display"]:
+    def open(
+        self, *, reconnect: bool = False, quiet: bool = False, on_show: "Watcher | None" = None
+    ) -> Iterator["Display"]:
         """The open display, drawn in the terminal if it is virtual. `quiet` omits the advice."""
         from .display import Display
 
         config, preview = self.loaded, self.preview
+
+        def watch(seconds: float, picture: "Bytes") -> None:
+            preview.draw(picture)
+            if on_show:
+                on_show(seconds, picture)
+
         with Display(
             config,
             vcd=self.vcd,
             record=self.record,
-            on_show=(lambda _, picture: preview.draw(picture)) if config.simulated else None,
+            on_show=watch if config.simulated else None,
             reconnect=reconnect,
             real_time=not self.unpaced,
         ) as display:

@@ -53,7 +53,8 @@ class Correction:
     def _tables(self) -> Bytes:
         peaks = self.brightness * np.array([*self.white_balance, 255])
         curve = np.linspace(0, 1, 256) ** self.gamma
-        return np.rint(np.outer(peaks, curve)).astype(np.uint8)
+        tables: Bytes = np.rint(np.outer(peaks, curve)).astype(np.uint8)
+        return tables
 
     def apply(self, colors: Bytes, has_white: NDArray[np.bool]) -> Bytes:
         """From `[pixels, RGB or RGBW]` to levels, `[4, pixels]`."""
@@ -81,7 +82,8 @@ def to_rgb(picture: Bytes) -> Bytes:
 
 def to_screen(levels: Bytes, gamma: float) -> Bytes:
     """Undo `gamma`, since an LED is linear and a screen is not."""
-    return Correction(gamma=1 / gamma)._tables[0].take(levels)
+    table: Bytes = np.rint(255 * np.linspace(0, 1, 256) ** (1 / gamma)).astype(np.uint8)
+    return table.take(levels)
 
 
 def format_current(milliamps: float) -> str:

@@ -12,7 +12,7 @@ from ..boards.text import open_text
 from ..gateware.chips import Chip, get_chip
 from ..gateware.errors import InputError
 from .color import RAW, Correction, Supply
-from .layout import Layout, Strip
+from .layout import Bytes, Layout, Strip
 from .settings import BOARD, CORRECTION, STRIP, TOP, Table, read_table
 
 logger = logging.getLogger(__name__)
@@ -51,6 +51,16 @@ class Config:
     @property
     def simulated(self) -> bool:
         return all(board.port == "sim" for board in self.boards)
+
+    @property
+    def channels(self) -> int:
+        """How many bytes flat data has."""
+        return 3 * self.layout.pixels + self.rgbw * int(self.layout.white.sum())
+
+    def encode(self, colors: Bytes) -> list[Bytes]:
+        """From `[pixels, RGB or RGBW]` to each board's `[lanes, bytes a lane]`."""
+        planes = self.correction.apply(colors, self.layout.white)
+        return self.supply.within_limit(self.layout.to_wire(planes))
 
     def full_white(self) -> float:
         """The mA drawn with every channel at its brightest, were there no limit."""

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
@@ -79,7 +80,7 @@ class Display:
         self._present = np.ones((self.pixels, 4), bool)
         self._present[:, 3] = layout.white & config.rgbw
         #: How many bytes flat data has: 3 a pixel, or with `rgbw` 4 for each RGBW pixel.
-        self.channels = int(self._present.sum())
+        self.channels = config.channels
 
         self._real_time = real_time and config.simulated
         self._virtual: VirtualLeds | None = None
@@ -104,20 +105,21 @@ class Display:
 
     def _connect(self, stack: ExitStack, vcd: Path | None, reconnect: bool) -> None:
         boards = self._config.boards
-        blank = self._layout.to_wire(np.zeros((4, self.pixels), np.uint8))
         # All are entered before any board, so that none is kept unless every board closes well.
         scratches = [
             vcd
             and stack.enter_context(replacing(vcd.with_stem(f"{vcd.stem}-{n}") if n > 1 else vcd))
             for n in range(1, len(boards) + 1)
         ]
-        for index, (board, wire) in enumerate(zip(boards, blank, strict=True)):
+        for index, (board, lanes) in enumerate(zip(boards, self._layout.boards, strict=True)):
+            longest = max(lanes.values(), key=lambda lane: lane.channels.size)
+            chip = replace(board.chip, order=longest.order)  # so that a refusal counts its pixels
             virtual = self._virtual if board.port == "sim" else None
             try:
                 port = virtual.port(index, scratches[index]) if virtual else board.port
                 link = Link.open(port, baud=board.baud, reconnect=reconnect)
                 stack.callback(link.close)
-                link.check(len(wire), wire.shape[1], board.chip, fastest=board.fastest)
+                link.check(max(lanes) + 1, longest.channels.size, chip, fastest=board.fastest)
             except InputError as error:
                 raise InputError(f"board {index + 1}: {error}") if boards[1:] else error from None
             self._links.append(link)
@@ -131,8 +133,7 @@ class Display:
         """
         if isinstance(frame, Image.Image):
             frame = fit_picture(frame, self._layout, fit)
-        planes = self._config.correction.apply(self._colors(_levels(frame)), self._layout.white)
-        wires = self._config.supply.within_limit(self._layout.to_wire(planes))
+        wires = self._config.encode(self._colors(_levels(frame)))
 
         def send(index: int, link: Link) -> None:
             board = self._config.boards[index]

@@ -102,7 +102,7 @@ def _table(value: object) -> Mapping[str, object]:
 
 
 def _tables(value: object) -> list[Mapping[str, object]]:
-    tables = list(value) if isinstance(value, list | tuple) else [value]
+    tables: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
     if not tables or not all(isinstance(table, Mapping) for table in tables):
         raise _Expected("tables, each under a heading in double brackets")
     return tables

@@ -1,0 +1,213 @@
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+from tests import needs
+from tests.host.test_fseq import fseq
+
+FRAMES = np.random.default_rng(6).integers(256, size=(8, 2, 3, 3), dtype=np.uint8)
+PANEL = "--port", "sim", "--matrix", "3x2", "--raw"
+COMMAND = sys.executable, "-c", "from amaranth_ws2812.host.cli import main; main()"
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def recorded(name):
+    """Each frame of a recording, and its delay in ms."""
+    with Image.open(name) as image:
+        shots = [
+            (np.array(frame.convert("RGB")).tolist(), frame.info.get("duration"))
+            for frame in ImageSequence.Iterator(image)
+        ]
+    return tuple(map(list, zip(*shots, strict=True)))
+
+
+@pytest.fixture
+def lit(ws2812):
+    """Runs a command on the virtual board, and returns the frames that the LEDs showed."""
+
+    def lit(*arguments, record="out.gif"):
+        result = ws2812(*arguments, "--record", record)
+        assert result.status == 0, result
+        return recorded(record)[0]
+
+    return lit
+
+
+@pytest.fixture
+def stdin(monkeypatch, tmp_path, request):
+    def stdin(data, *, pipe):
+        if pipe:
+            source, writer = os.pipe()
+            os.write(writer, data)
+            os.close(writer)
+        else:
+            (source := tmp_path / "frames.rgb").write_bytes(data)
+        file = open(source, "rb")  # noqa: SIM115
+        request.addfinalizer(file.close)
+        monkeypatch.setattr(sys, "stdin", file)
+
+    return stdin
+
+
+def test_fill_and_off(lit):
+    assert lit("fill", "#f80", *PANEL, record="a.png") == [[[[255, 136, 0]] * 3] * 2]
+    assert lit("off", *PANEL) == [[[[0, 0, 0]] * 3] * 2]
+    colour = "--brightness", "50%", "--gamma", 1, "--white-balance", "200,100,50"
+    assert lit("fill", "white", "--port", "sim", "--pixels", 1, *colour) == [[[[100, 50, 25]]]]
+
+
+def test_current(ws2812, lit):
+    strip = "fill", "white", "--port", "sim", "--pixels", 50
+    assert "full white would draw 1.83 A" in ws2812(*strip).err  # 50 x (3 x 12 + 0.6) mA
+    assert lit(*strip, "--max-current", "0.5A") == [[[[66] * 3] * 50]]  # 255 x 470 / 1800
+
+
+def test_an_animation_keeps_each_delay(lit):
+    first, *rest = map(Image.fromarray, FRAMES[:4])
+    first.save("in.png", save_all=True, append_images=rest, duration=[50, 300, 100, 50])
+    assert lit("show", "in.png", *PANEL) == FRAMES[:4].tolist()
+    assert recorded("out.gif")[1][:3] == pytest.approx([50, 300, 100], abs=10)
+    looped = lit("show", "in.png", *PANEL, "--loop", "--start", 0.35, "--frames", 5, "--unpaced")
+    assert looped == FRAMES[[2, 3, 0, 1, 2]].tolist()
+
+
+def test_a_sequence_in_part(lit, tmp_path):
+    (tmp_path / "song.fseq").write_bytes(fseq(FRAMES.reshape(8, -1), "zstd", 3, step=50))
+    assert lit("show", "song.fseq", *PANEL, "--start", 0.1, "--frames", 4) == FRAMES[2:6].tolist()
+    assert recorded("out.gif")[1] == pytest.approx([50] * 4, abs=10)
+
+
+@pytest.mark.parametrize(
+    ("pipe", "options"), [(False, []), (True, ["--fps", 40]), (True, ["--unpaced"])]
+)
+def test_raw_frames_all_play(lit, stdin, pipe, options):
+    stdin(FRAMES.tobytes(), pipe=pipe)
+    assert lit("show", "-", *PANEL, *options) == FRAMES.tolist()
+
+
+def test_a_live_pipe_ends_on_its_last_frame(lit, stdin):
+    stdin(FRAMES.tobytes(), pipe=True)
+    assert lit("show", "-", *PANEL)[-1] == FRAMES[-1].tolist()
+
+
+def test_raw_frames_of_another_size(lit, stdin):
+    stdin(FRAMES.repeat(2, axis=1).repeat(2, axis=2).tobytes(), pipe=False)
+    shown = lit("show", "-", *PANEL, "--size", "6x4", "--fps", 10, "--start", 0.6)
+    assert shown == FRAMES[6:].tolist()
+
+
+@pytest.mark.parametrize("pipe", [False, True])
+def test_raw_frames_cut_short(ws2812, stdin, pipe):
+    stdin(bytes(23), pipe=pipe)
+    assert "5 bytes into a frame of 18" in ws2812("show", "-", *PANEL).refusal()
+    stdin(b"", pipe=pipe)
+    assert "empty" in ws2812("show", "-", *PANEL).refusal()
+
+
+def test_the_manuals_ffmpeg_line():
+    ffmpeg = needs.program("ffmpeg")
+    page = (needs.ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    decode, show = map(
+        shlex.split, re.search(r"^ffmpeg (.*) \|\s+ws2812 (.*)", page, re.M).groups()
+    )
+    quarters = np.array([[[250, 0, 0], [0, 250, 0]], [[0, 0, 250], [99, 99, 99]]], np.uint8)
+    video = np.array([np.rot90(quarters, turn) for turn in range(3)])
+    source = "-v error -f rawvideo -pix_fmt rgb24 -s 64x64 -r 30 -i - video.mp4"
+    subprocess.run([ffmpeg, *source.split()], input=video.repeat(32, 1).repeat(32, 2).tobytes())
+    with subprocess.Popen([ffmpeg, *decode], stdout=subprocess.PIPE) as decoder:
+        options = "--port", "sim", "--raw", "--record", "out.gif"
+        subprocess.run([*COMMAND, *show, *options], stdin=decoder.stdout, check=True)
+    assert np.array(recorded("out.gif")[0])[:, 3::9, 3::9] == pytest.approx(video, abs=12)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no SIGINT for another process")
+def test_ctrl_c_ends_cleanly_and_keeps_the_recording():
+    command = [*COMMAND, "show", "-", *PANEL, "--record", "out.png"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        # Far more than a pipe holds, so this returns only once frames are being played.
+        process.stdin.write(FRAMES[0].tobytes() * 30_000)
+        process.stdin.flush()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+        assert b"Traceback" not in process.stderr.read()
+    assert recorded("out.png")[0] == [FRAMES[0].tolist()]
+
+
+def test_patterns(lit):
+    strip = "--port", "sim", "--pixels", 6, "--raw", "--unpaced"
+    wheel = [[255, 0, 0], [255, 255, 0], [0, 255, 0], [0, 255, 255], [0, 0, 255], [255, 0, 255]]
+    assert lit("show", "rainbow", *strip, "--frames", 1) == [[wheel]]
+    assert lit("show", "ramp", *strip, "--start", 2, "--frames", 1) == [[[[255] * 3] * 6]]
+    chase = np.array(lit("show", "chase", *PANEL, "--unpaced", "--frames", 12))
+    assert [frame[..., 0].argmax() for frame in chase[::2]] == [0, 1, 2, 5, 4, 3]
+
+
+def spelt(row):
+    letters = {
+        (160, 0, 0): "R",
+        (0, 160, 0): "G",
+        (0, 0, 160): "B",
+        (160,) * 3: "o",
+        (60,) * 3: "|",
+    }
+    return "".join(letters.get(tuple(pixel), ".") for pixel in row)
+
+
+def test_identify(lit):
+    (picture,) = lit("identify", "--port", "sim", "--lanes", 8, "--pixels", 15, "--raw")
+    rows = [spelt(picture[lane]) for lane in (0, 2, 7)]
+    assert rows == ["GRB...........|", "GRB.oo........|", "GRB.ooooo.oo..|"]
+
+
+def test_identify_blinks_on_short_lanes(lit):
+    strips = "--lanes", 4, "--pixels", 3, "--order", "brg"
+    *blinks, still = lit("identify", "--port", "sim", *strips, "--raw", "--unpaced")
+    assert np.any(blinks, axis=(2, 3)).sum(axis=0).tolist() == [0, 1, 2, 3]
+    assert list(map(spelt, still)) == ["BRG"] * 4
+
+
+def test_demo(ws2812):
+    result = ws2812("demo", "--frames", 3)
+    assert result.status == 0
+    assert [len(line) for line in result.out.splitlines()[:16]] == [32] * 16
+    assert result.out.endswith("saved demo.gif\n")
+    frames, delays = recorded("demo.gif")
+    assert np.shape(frames) == (3, 256, 256, 3)
+    assert frames[0] != frames[1] != frames[2]
+    assert delays == pytest.approx([50] * 3, abs=10)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fill mauvish", "is no colour"),
+        ("fill 1,2,3,4", "no strip is RGBW"),
+        ("fill red --max-current lots", "--max-current cannot be 'lots'"),
+        ("fill red --matrix 16", "--matrix cannot be"),
+        ("fill red --matrix 2x2 --pixels 4", "either pixels or matrix"),
+        ("fill red --config absent.toml", "absent.toml"),
+        ("fill red --record out.jpg", ".png or .gif"),
+        ("fill red --vcd absent/out.vcd", "cannot write"),
+        ("fill red --vcd out.vcd --port absent", "set the port to sim"),
+        ("show absent.png", "rainbow, chase, ramp"),
+        ("show .", "cannot read"),
+        ("show ramp --fit squash", "contain, cover"),
+        ("show ramp --start 99", "earlier --start"),
+        ("show ramp --fps nan", "--fps"),
+    ],
+)
+def test_refusals(ws2812, tmp_path, arguments, message):
+    command, *rest = arguments.split()
+    assert message in ws2812(command, "--port", "sim", *rest).refusal()
+    assert not list(tmp_path.iterdir())
