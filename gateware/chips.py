@@ -110,7 +110,8 @@ class Chip:
             # The low times follow from the others, so the datasheet's no longer apply.
             pause = max(chip.pause, 2 * chip.nominal)
             chip = replace(chip, t0l=Span(), t1l=Span(), decode=None, pause=pause)
-        if chip.t0h.max >= chip.t1h.min or chip.t1h.min + 50 >= chip.nominal:
+        overlap = chip.t0h.max >= chip.t1h.min and (t0h, t1h) != (None, None)
+        if overlap or chip.t1h.min + 50 >= chip.nominal:
             raise InputError(
                 f"T0H of {chip.t0h} ns, T1H of {chip.t1h} ns and a period of {chip.nominal} ns "
                 "overlap; make each more than 100 ns longer than the one before"

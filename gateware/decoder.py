@@ -25,7 +25,8 @@ class BitSampler(wiring.Component):
         The sample that gives the bit, the first high one being number 1; or `None` to take it
         from the `threshold` port.
     latch
-        The cycles of low that make a reset. The count may start as early as the last bit did.
+        The cycles of low that make a reset, twice `threshold` and `hold` at least. The count
+        starts as early as the last bit did, if that has fallen when `busy` ends.
     hold
         The sample up to which a 1 keeps it `busy`, if later than `threshold`.
 
@@ -39,8 +40,10 @@ class BitSampler(wiring.Component):
         High for one cycle in every bit, and in that cycle the bit's value.
     done
         High in the last cycle of `busy`.
-    quiet
-        High from power-on, and from each reset, until the line rises.
+    active
+        High from when the line rises until a reset has passed.
+    end
+        High in the last cycle of `active`.
     """
 
     def __init__(self, threshold: int | None, *, latch: int, hold: int | None = None) -> None:
@@ -52,17 +55,17 @@ class BitSampler(wiring.Component):
             "strobe": Out(1),
             "bit": Out(1),
             "done": Out(1),
-            "quiet": Out(1, init=1),
+            "active": Out(1),
+            "end": Out(1),
         }
         super().__init__({**members, "threshold": In(8)} if threshold is None else members)
-        #: Cycles since the bit began, or since the line was last high after that.
-        self.timer = Signal(range(latch + 1), init=2)
-        if latch < 2 ** len(self.age):
-            raise InputError(f"a reset of {latch} cycles is too near a bit's length; lengthen it")
+        # Cycles since the bit began, or since the line was last high after that.
+        self._timer = Signal(range(latch + 1), reset_less=True)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        level, before, timer = self.bit, Signal(), self.timer
+        level, timer = self.bit, self._timer
+        before = Signal()
         m.submodules.synchronizer = FFSynchronizer(self.din, level, reset_less=False)
         m.d.sync += before.eq(level)
 
@@ -73,17 +76,15 @@ class BitSampler(wiring.Component):
         else:
             m.d.comb += self.done.eq(self.strobe & ~level | self.busy & (self.age == self._hold))
 
-        with m.If(self.busy):
-            m.d.sync += self.busy.eq(~self.done)
-        with m.Else():
-            m.d.sync += self.busy.eq(level & ~before)
+        m.d.sync += self.busy.eq((self.busy | level & ~before) & ~self.done)
 
         m.d.sync += timer.eq(timer + 1)
-        with m.If(~self.busy & (level | self.quiet)):
-            m.d.sync += timer.eq(timer.init)
+        with m.If(~self.busy & (level | ~self.active)):
+            m.d.sync += timer.eq(2)
 
         # Counting up, the first number that has all of `latch`'s ones is `latch` itself.
-        m.d.sync += self.quiet.eq(~level & (self.quiet | (timer & self._latch == self._latch)))
+        m.d.comb += self.end.eq(self.active & ~level & (timer & self._latch == self._latch))
+        m.d.sync += self.active.eq(level | self.active & ~self.end)
         return m
 
 
@@ -119,10 +120,10 @@ class Decoder(wiring.Component):
     def __init__(self, chip: Chip | str | None, clock: Clock, *, reset: int | None = None) -> None:
         if reset is None:
             reset = 20_000 if chip is None else latch_ns(get_chip(chip))
-        self._sampler = BitSampler(
-            None if chip is None else solve_threshold(chip, clock),
-            latch=floor(reset * parse_clock(clock) / 10**9),
-        )
+        self._threshold = None if chip is None else solve_threshold(chip, clock)
+        self._latch = floor(reset * parse_clock(clock) / 10**9)
+        if self._latch < 2 * (self._threshold or 128):
+            raise InputError(f"a reset of {reset} ns is too near a bit's length; lengthen it")
         members = {
             "din": In(1),
             "output": Out(stream.Signature(ITEM_LAYOUT)),
@@ -133,15 +134,16 @@ class Decoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.sampler = sampler = self._sampler
+        m.submodules.sampler = sampler = BitSampler(self._threshold, latch=self._latch)
         m.d.comb += sampler.din.eq(self.din)
-        if "threshold" in self.signature.members:
+        if self._threshold is None:
             m.d.comb += sampler.threshold.eq(self.threshold)
 
         # A register between the timer's comparison and the shifter's enable keeps the clock fast.
-        strobe, bit, in_frame = Signal(), Signal(), Signal()
-        m.d.sync += [strobe.eq(sampler.strobe), bit.eq(sampler.bit), in_frame.eq(~sampler.quiet)]
-        end = sampler.quiet & in_frame
+        strobe = Signal()
+        bit = Signal()
+        end = Signal()
+        m.d.sync += [strobe.eq(sampler.strobe), bit.eq(sampler.bit), end.eq(sampler.end)]
 
         # The byte so far, below a marker bit that reaches the top when it is whole.
         shifter = Signal(9, init=1)
@@ -163,6 +165,6 @@ class Decoder(wiring.Component):
 
         entering = Signal()  # what the synchroniser's first stage holds
         m.d.sync += entering.eq(self.din)
-        moving = Cat(entering, sampler.bit, ~sampler.quiet, in_frame, output.valid, self.overrun)
+        moving = Cat(entering, sampler.bit, sampler.active, end, output.valid, self.overrun)
         m.d.comb += self.idle.eq(~moving.any())
         return m

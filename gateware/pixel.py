@@ -44,7 +44,7 @@ class Pixel(wiring.Component):
             timing.threshold, hold=timing.rise + timing.t1h, latch=timing.latch
         )
         # The word so far, below a marker bit that reaches the top when it is whole.
-        self._shifter = Signal(width + 1, init=1, name="shifter")
+        self._shifter = Signal(width + 1, reset_less=True)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -52,25 +52,27 @@ class Pixel(wiring.Component):
         m.d.comb += sampler.din.eq(self.din)
 
         shifter, full = self._shifter, self._shifter[-1]
-        with m.If(sampler.quiet):
+        with m.If(sampler.end & full):
+            m.d.sync += self.color.eq(shifter)
+        with m.If(~sampler.active):
             m.d.sync += shifter.eq(1)
-            with m.If(full):
-                m.d.sync += self.color.eq(shifter)
         with m.Elif(sampler.strobe & ~full):
             m.d.sync += shifter.eq(Cat(sampler.bit, shifter))
 
-        with m.If(sampler.done):
-            m.d.sync += self.dout.eq(0)
-        with m.Elif(sampler.busy & full & (sampler.age == self.timing.rise)):
-            m.d.sync += self.dout.eq(1)
+        forward = sampler.busy & full & (sampler.age == self.timing.rise)
+        m.d.sync += self.dout.eq((self.dout | forward) & ~sampler.done)
 
-        divider, ramp = Signal(range(self.timing.pwm_step)), Signal(8)
+        divider = Signal(range(self.timing.pwm_step))
+        ramp = Signal(8)
         m.d.sync += divider.eq(divider + 1)
         with m.If(divider == self.timing.pwm_step - 1):
             m.d.sync += [divider.eq(0), ramp.eq(ramp + 1)]
-        # The carry is set in the last `level` steps of the ramp. It keeps no state, so across a
+        # `level + ramp` overflows in the last `level` steps. That needs no state, so across a
         # change of colour an output is only ever on when the old or the new level would be.
         for n, letter in enumerate(reversed(self.chip.order)):
             level = self.color.word_select(n, 8)
-            m.d.sync += getattr(self, _OUTPUTS[letter]).eq((level + ramp)[8])
+            # With the top bit's carry spelt out, it shares a logic cell with the flip-flop.
+            carry = (level[:7] + ramp[:7])[7]
+            on = level[7] & ramp[7] | (level[7] | ramp[7]) & carry
+            m.d.sync += getattr(self, _OUTPUTS[letter]).eq(on)
         return m

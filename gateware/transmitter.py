@@ -1,6 +1,6 @@
 """The transmitter: a stream of bytes in, WS2812 waveforms out."""
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -59,60 +59,58 @@ class Transmitter(wiring.Component):
         }
         super().__init__(members if timing else {**members, "timing": In(TIMING_LAYOUT)})
 
+        # Counting from 0 takes the least logic; from 1, the `timing` port needs no subtraction.
+        self._first = first = 0 if timing else 1
+        # The cycle within a bit period. It rests while idle.
+        self._phase = Signal(range(timing.period if timing else 2**8), init=first)
+        # The bit period within a byte, or within the reset.
+        self._bits = Signal(range(max(timing.reset_bits, 8) if timing else 2**16), init=first)
+        # High when `_phase` is at its first count: all else moves on at the end of that cycle.
+        self._step = Signal()
+        # This bit period is the last of its byte or of the reset.
+        self._done = Signal()
+        # A byte is on the wire, and another is to follow it.
+        self._sending = Signal()
+        self._more = Signal()
+        self._shifters = [Signal(8, name=f"shifter{n}", reset_less=True) for n in range(lanes)]
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        fixed = self._fixed
-        timing = fixed or self.timing
+        timing, first, column = self._fixed or self.timing, self._first, self.input
+        phase, bits, step, done = self._phase, self._bits, self._step, self._done
+        sending, more, shifters = self._sending, self._more, self._shifters
 
-        # The cycle within a bit period, from 1. It rests at 1 while idle.
-        phase = Signal(range(fixed.period + 1) if fixed else timing.period.shape(), init=1)
-        # Bit periods since the last byte was taken or the reset began, from 1.
-        bits = Signal(
-            range(max(fixed.reset_bits, 8) + 1) if fixed else timing.reset_bits.shape(), init=1
-        )
-        sending = Signal()
-        last = Signal()
-        shifters = [Signal(8, name=f"shifter{n}", reset_less=True) for n in range(len(self.dout))]
-        # High for T0H and for T1H at the start of each bit.
-        short, long = Signal(), Signal()
+        def last_of(count: Value | int) -> Value | int:
+            return count if first else count - 1
 
-        # `bits` is steady for a whole period, so its comparisons can be a cycle old.
-        tick, byte_done, reset_done = Signal(), Signal(), Signal()
-        m.d.comb += tick.eq(phase == timing.period)
-        m.d.sync += byte_done.eq(sending & (bits[:3] == 0))
-        m.d.sync += reset_done.eq(~sending & (bits == timing.reset_bits))
+        due = step & done & more
+        offered = column.valid & ~self.underrun
+        m.d.comb += self.idle.eq(step & done & ~sending)
+        m.d.comb += column.ready.eq(self.idle | due | self.underrun)
 
-        wanted = (self.idle & ~self.underrun) | (tick & byte_done & ~last)
-        take = wanted & self.input.valid
-        m.d.comb += self.input.ready.eq(wanted | self.underrun)
+        restart = (phase == last_of(timing.period)) | (self.idle & ~offered)
+        m.d.sync += [step.eq(restart), phase.eq(Mux(restart, first, phase + 1))]
 
-        m.d.sync += phase.eq(phase + 1)
-        with m.If(tick | self.idle):
-            m.d.sync += [phase.eq(1), bits.eq(bits + 1)]
-            with m.If(byte_done | self.idle):
-                m.d.sync += [bits.eq(1), sending.eq(take), last.eq(self.input.p.last)]
-                m.d.sync += [
-                    s.eq(byte) for s, byte in zip(shifters, self.input.p.data, strict=True)
-                ]
-            with m.Else():
-                m.d.sync += [s.eq(s << 1) for s in shifters]
+        # `bits` is steady for a whole period, so its comparison can be a cycle old.
+        ends = Mux(sending, bits[:3] == last_of(8) % 8, bits == last_of(timing.reset_bits))
+        m.d.sync += done.eq(ends | self.idle)
 
-        with m.If(take):
-            m.d.sync += self.idle.eq(0)
-        with m.Elif(tick & reset_done):
-            m.d.sync += self.idle.eq(1)
+        with m.If(step & done):
+            take = offered & (more | ~sending)
+            m.d.sync += [bits.eq(first), sending.eq(take), more.eq(take & ~column.p.last)]
+            m.d.sync += [s.eq(byte) for s, byte in zip(shifters, column.p.data, strict=True)]
+        with m.Elif(step):
+            m.d.sync += bits.eq(bits + 1)
+            m.d.sync += [s.eq(s << 1) for s in shifters]
 
         with m.If(self.underrun):
-            m.d.sync += self.underrun.eq(~(self.input.valid & self.input.p.last))
+            m.d.sync += self.underrun.eq(~(column.valid & column.p.last))
         with m.Else():
-            m.d.sync += self.underrun.eq(tick & byte_done & ~last & ~self.input.valid)
+            m.d.sync += self.underrun.eq(due & ~column.valid)
 
-        with m.If(take | (tick & sending & ~byte_done)):
-            m.d.sync += [short.eq(1), long.eq(1)]
-        with m.Else():
-            with m.If(phase == timing.t0h):
-                m.d.sync += short.eq(0)
-            with m.If(phase == timing.t1h):
-                m.d.sync += long.eq(0)
-        m.d.sync += self.dout.eq(Cat(short | (long & s[7]) for s in shifters))
+        in_t0h = Signal(reset_less=True)
+        in_t1h = Signal(reset_less=True)
+        m.d.sync += in_t0h.eq(phase <= last_of(timing.t0h))
+        m.d.sync += in_t1h.eq(phase <= last_of(timing.t1h))
+        m.d.sync += self.dout.eq(Cat(sending & (in_t0h | in_t1h & s[7]) for s in shifters))
         return m

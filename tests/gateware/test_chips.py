@@ -1,0 +1,63 @@
+import pytest
+
+from amaranth_ws2812.gateware import CHIPS, InputError, get_chip, solve_timing
+
+# The datasheets' tables: T0H, T1H, T0L, T1L and period in ns, reset in us, order, and mA.
+TABLES = """
+ws2812b-mini-v3  220-380  580-1000   580-1000    580-1000    1250-       280  GRB   12
+xl-3535          200-350  650-1000   1550-30000  1100-30000  1750-35000  100  GRB   12
+xl-4020          200-350  650-1000   1550-30000  1100-30000  1750-35000  100  GRB   12
+xl-3535-t        200-350  640-1000   1550-30000  1100-30000  1750-35000  100  GRB   12
+xl-6028          200-470  580-1000   -           -           1200-       80   GRB   12
+ws2812           200-500  550-850    650-950     450-750     650-1850    50   GRB   18.5
+ws2812b-2013     200-500  750-1050   750-1050    200-500     1100-1400   50   GRB   18.5
+ws2812b-v5       220-380  580-1000   580-1000    580-1000    -           280  GRB   12
+ws2811-400khz    350-650  1050-1350  1850-2150   1150-1450   -           50   RGB   18.5
+ws2811-v2.1      220-380  580-1000   580-1000    580-1000    1250-       280  RGB   16.5
+ws2813b-v5       220-380  580-1000   580-1000    580-1000    1250-       280  GRB   16
+ws2815b-v2.2     220-380  580-840    900-5000    600-5000    -           280  GRB   12
+ws2814           220-380  580-1000   580-1000    580-1000    1250-       280  RGBW  16.5
+ws2814a          220-380  580-1000   580-1000    580-1000    1250-       280  WRGB  16.5
+sk6812-012       200-400  600-1000   800-        200-        1200-       80   GRB   12
+sk6812rgbw       150-450  450-750    750-1050    450-750     -           80   RGBW  9
+"""
+ROWS = {name: row for name, *row in map(str.split, TABLES.strip().splitlines())}
+
+
+@pytest.mark.parametrize("name", {**ROWS, **CHIPS})
+def test_the_catalogue_matches_the_datasheets(name):
+    chip = CHIPS[name]
+    spans = chip.t0h, chip.t1h, chip.t0l, chip.t1l, chip.period
+    limits = [f"{span.min or ''}-{span.max or ''}" for span in spans]
+    assert [*limits, f"{chip.reset / 1000:g}", chip.order, f"{chip.milliamps:g}"] == ROWS[name]
+    assert max(chip.t0l.max or 0, chip.t1l.max or 0) <= chip.pause < chip.reset < chip.reset_sent
+
+
+@pytest.mark.parametrize("name", ["xl-3535", "xl-4020", "xl-3535-t"])
+def test_xl_chips_decode_more_than_they_ask_for(name):
+    chip = CHIPS[name]
+    assert (str(chip.zero), str(chip.one), chip.pause) == ("200-410", "640-1000", 35_000)
+
+
+def test_lookup():
+    assert get_chip() is get_chip(" WS2812B ") is CHIPS["ws2812b-mini-v3"]
+    with pytest.raises(InputError, match=r"unknown chip 'apa102'; choose from .*xl-6028"):
+        get_chip("apa102")
+
+
+def test_overrides_are_met_to_the_nearest_cycle():
+    chip = get_chip().override(t0h=400, t1h=800, period=1300, reset=60_000)
+    timing = solve_timing(chip, "50MHz")
+    assert (timing.t0h, timing.t1h, timing.period, timing.reset_bits) == (20, 40, 65, 47)
+
+
+@pytest.mark.parametrize("chip", CHIPS.values(), ids=CHIPS)
+def test_any_chip_takes_a_new_reset_alone(chip):
+    assert chip.override() == chip
+    assert chip.override(reset=500_000).t0l == chip.t0l
+
+
+@pytest.mark.parametrize("times", [{"t0h": 700}, {"t1h": 1300}, {"period": 0}, {"reset": 100}])
+def test_impossible_overrides_are_refused(times):
+    with pytest.raises(InputError):
+        get_chip().override(**times)

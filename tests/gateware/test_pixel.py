@@ -1,0 +1,167 @@
+from dataclasses import replace
+from fractions import Fraction
+from math import ceil, floor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from amaranth_ws2812.gateware import CHIPS, InputError, get_chip
+from amaranth_ws2812.gateware.pixel_timing import solve_pixel
+from tests.waves import FIVE, Wave, bits_of, run_chain, shortest_lows, sure_highs
+
+# A short reset and a fast PWM save simulated time where neither is the subject.
+QUICK = replace(get_chip("ws2812b"), reset=5000, pwm_hz=24e6 / 256)
+
+
+@pytest.mark.parametrize("clock", [24e6, 48e6])
+@pytest.mark.parametrize("name", CHIPS)
+def test_extreme_pulses_at_every_phase(name, clock):
+    chip = CHIPS[name].override(reset=10_000)
+    rng, word = np.random.default_rng(1), 8 * chip.bytes_per_pixel
+    # The four ends of the decode ranges in the shortest legal bits, each met at 16 phases.
+    ends = np.concatenate([rng.integers(4, size=word), rng.permutation(64)])
+    bits, highs = ends % 4 // 2, np.ravel(sure_highs(chip))[ends % 4]
+    wave, cycle = Wave(chip), 1e9 / clock
+    for end, high, low in zip(ends, highs, shortest_lows(chip, bits, highs), strict=True):
+        wave.now += ((end // 4 + 0.5) * cycle / 16 - wave.now) % cycle
+        wave.pulses(high, low)
+    (pixel,) = run_chain(wave.reset(), clock)
+
+    assert pixel["color"].values == [int.from_bytes(np.packbits(bits[:word]))]
+    dout = pixel["dout"]
+    assert len(dout.highs) == 64
+    for bit, high in zip(bits[word:], dout.highs, strict=True):
+        assert round(high, 3) in (chip.t1h if bit else chip.t0h)
+    delays = dout.rises - wave.edges[2 * word :: 2]
+    assert delays.min() > 0
+    assert delays.max() <= 300
+
+
+@pytest.mark.parametrize(("name", "clock"), [*((name, 24e6) for name in FIVE), ("xl-6028", 48e6)])
+def test_latches_at_a_reset_and_not_in_a_pause(name, clock):
+    chip = CHIPS[name]
+    wave = Wave(chip).bytes(b"\x12").low(chip.pause).bytes(b"\x34\x56").low(chip.pause)
+    wave.bytes(b"\xff").reset()
+    (pixel,) = run_chain(wave, clock)
+    assert pixel["color"].values == [0x123456]
+    assert pixel["color"].times[0] > wave.edges[-1] + chip.pause
+    assert len(pixel["dout"].highs) == 8
+
+
+def test_distortion_does_not_grow_along_a_chain():
+    bits = bits_of(range(100, 121))
+    wave = Wave(QUICK).pulses(np.where(bits, 1000, 220), np.where(bits, 580, 1030)).low(8000)
+    chain = run_chain(wave, errors=[0.01, -0.01, 0.004, -0.007, 0, 0.009])
+    for n, pixel in enumerate(chain):
+        assert pixel["color"].values == [int.from_bytes(range(100 + 3 * n, 103 + 3 * n))]
+        wanted = np.where(bits[24 * (n + 1) :], 667, 333)
+        assert pixel["dout"].highs == pytest.approx(wanted, rel=0.012)
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        pytest.param(lambda wave: wave.bits([1] * 23), id="cut-off word"),
+        pytest.param(lambda wave: wave.pulses(40_000, 0), id="stuck high"),
+        pytest.param(lambda wave: wave.pulses([50, 20, 90] * 5, 130), id="spikes"),
+    ],
+)
+def test_trouble_latches_nothing_and_does_not_shift_the_next_frame(trouble):
+    wave = Wave(QUICK).bytes(b"\x01\x02\x03").reset()
+    trouble(wave).reset().bytes(b"\xa0\xb0\xc0\x0f").reset()
+    (pixel,) = run_chain(wave)
+    assert pixel["color"].values == [0x010203, 0xA0B0C0]
+    assert (pixel["dout"].highs > 500).tolist() == bits_of(b"\x0f").tolist()
+
+
+def test_a_line_stuck_high_is_no_reset():
+    (pixel,) = run_chain(Wave(QUICK).bytes(b"\x01\x02\x03").pulses(40_000, 1000))
+    assert pixel["color"].values == []
+
+
+def test_dark_after_power_on():
+    wave = Wave(QUICK)
+    wave.now = 30_000
+    (pixel,) = run_chain(wave, watch=("dout", "color", "red", "green", "blue"))
+    assert [trace.values for trace in pixel.values()] == [[]] * 5
+
+
+def steps_on(trace, start, steps):
+    """The level of a `QUICK` pixel's LED in each PWM step from `start`."""
+    cycle = 1e9 / 24e6
+    times = (start // cycle + np.arange(steps)) * cycle
+    return np.searchsorted(trace.times, times) % 2
+
+
+@pytest.mark.parametrize(
+    ("order", "levels"), [("GRB", [*range(256), 0, 255]), ("WRGB", [1, 2, 3, 254])]
+)
+def test_each_level_is_as_many_steps_on_its_own_output(order, levels):
+    names = [{"R": "red", "G": "green", "B": "blue", "W": "white"}[letter] for letter in order]
+    colors = np.reshape(levels, (-1, len(order))).tolist()
+    wave, shown = Wave(replace(QUICK, order=order)), []
+    for color in colors:
+        shown.append(wave.bytes(color).reset().now)
+    wave.now += 11_000
+    (pixel,) = run_chain(wave, watch=names)
+    assert [[steps_on(pixel[name], at, 256).sum() for name in names] for at in shown] == colors
+
+
+def test_a_change_of_colour_never_flashes():
+    rng = np.random.default_rng(2)
+    colors = rng.choice([0, 1, 10, 128, 200, 255], (16, 3)).tolist()
+    wave, sent = Wave(QUICK), []
+    for color in colors:
+        sent.append(wave.bytes(color).edges[-1])
+        wave.low(rng.uniform(6000, 17_000))
+    wave.now += 20_000
+    (pixel,) = run_chain(wave, watch=("green", "red", "blue"))
+    for channel, trace in enumerate(pixel.values()):
+        for n in range(1, len(colors)):
+            # Every stretch of one PWM period around the latch, wherever it starts.
+            light = np.convolve(steps_on(trace, sent[n] - 11_000, 700), np.ones(256), "valid")
+            assert light.max() == max(colors[n - 1][channel], colors[n][channel])
+
+
+@pytest.mark.parametrize(("name", "hertz"), [("ws2812b", 2000), ("xl-3535", 1500)])
+def test_pwm_frequency(name, hertz):
+    wave = Wave(get_chip(name)).bytes(b"\x00\xff\x00")
+    wave.now = 2.02e9 / hertz
+    (pixel,) = run_chain(wave, watch=["red"])
+    first, second = pixel["red"].times[1::2]
+    assert 1e9 / (second - first) == pytest.approx(hertz, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "clock", "reason"),
+    [
+        (
+            "ws2812b",
+            "12MHz",
+            r"12 MHz clock is too coarse.*220-380 ns within 300 ns; \d+ MHz works",
+        ),
+        ("ws2812", "16MHz", "cannot tell a 0 of 500 ns from a 1 of 550 ns; 20 MHz works"),
+    ],
+)
+def test_a_coarse_clock_is_refused_with_the_reason(name, clock, reason):
+    with pytest.raises(InputError, match=reason):
+        solve_pixel(name, clock)
+
+
+@given(st.sampled_from(list(CHIPS.values())), st.integers(4_000, 200_000))
+def test_any_accepted_clock_meets_the_datasheet(chip, kilohertz):
+    try:
+        timing = solve_pixel(chip, kilohertz * 1000)
+    except InputError:
+        assert kilohertz < 40_000
+        return
+    cycle = Fraction(10**6, kilohertz)
+    (_, zero), (one, _) = sure_highs(chip)
+    assert ceil(zero / cycle) < timing.threshold <= floor(one / cycle)
+    assert timing.t0h * cycle in chip.t0h
+    assert timing.t1h * cycle in chip.t1h
+    assert timing.delay * cycle <= 300
+    assert chip.pause + chip.one.max < timing.latch * cycle < chip.reset - 1000
+    assert abs(timing.pwm_hz / chip.pwm_hz - 1) < 0.03
