@@ -1,0 +1,188 @@
+"""Checking a capture: read it, choose the channels, decode each and judge it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..boards.text import open_text
+from ..gateware.chips import CHIPS, Chip
+from ..gateware.errors import InputError
+from .capture import MAX_BYTES, Capture, Channel
+from .capture_csv import FOREIGN, read_csv
+from .capture_sr import read_sr
+from .capture_vcd import read_vcd
+from .check_signals import other_signal, rests_high
+from .decode import Frame, Signal, decode
+from .judge import Judgement, Verdict, judge, mean_period
+from .judge_faults import Fault, first_faults
+
+_LISTED_FAULTS = 10
+_PIN_NAME = re.compile(r"(^|[._])(dout|din|leds?|ws28\w*|neopixel|strip)[\d_\[\]]*$", re.I)
+
+
+@dataclass(frozen=True)
+class ChannelReport:
+    name: str
+    #: Against the chip asked for, or else the one that fits best.
+    judgement: Judgement
+    #: The verdict for every chip in the catalogue.
+    chips: dict[str, Verdict]
+    frames: list[Frame]
+    faults: list[Fault]
+    notes: list[str]
+
+    @property
+    def fps(self) -> float | None:
+        times = [frame.time for frame in self.frames if frame.bits >= 8 and not frame.cut_start]
+        return (len(times) - 1) * 1e9 / (times[-1] - times[0]) if len(times) > 1 else None
+
+    def pixels(self, frame: Frame) -> int:
+        return frame.bits // (8 * self.judgement.chip.bytes_per_pixel)
+
+
+@dataclass(frozen=True)
+class Report:
+    #: As in `Capture`.
+    step: float
+    inferred: bool
+    channels: list[ChannelReport]
+    #: The active channels that carry something else, and why that is thought.
+    skipped: dict[str, str]
+
+    @property
+    def verdict(self) -> Verdict:
+        return max(channel.judgement.verdict for channel in self.channels)
+
+
+def check_capture(
+    path: Path,
+    chip: Chip | None = None,
+    *,
+    channels: Sequence[str] = (),
+    invert: bool = False,
+    order: str | None = None,
+    rate: float | None = None,
+) -> Report:
+    """Decode and judge the named `channels`, or else all that look like LED data."""
+    try:
+        capture = read_capture(path, rate)
+        chosen = _select(capture.channels, channels)
+        reports, skipped = [], {}
+        for channel in chosen:
+            trace = channel.load(invert)
+            if not channels and not len(trace.edges):
+                continue
+            if not channels and (reason := other_signal(trace, capture.step)):
+                skipped[channel.name] = reason
+            else:
+                reports.append(
+                    _report(channel.name, decode(trace, capture.step, chip), chip, order)
+                )
+            del trace
+        if not channels and not capture.step:
+            reports = _without_strobes(reports, skipped)
+        if skipped and not reports:
+            seen = "; ".join(f"{name}: {reason}" for name, reason in list(skipped.items())[:3])
+            raise InputError(f"no channel looks like LED data ({seen}); name one with --channel")
+        if not reports:
+            raise InputError("no channel ever changes; check the probe, its ground and the trigger")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return Report(capture.step, capture.inferred, reports, skipped)
+
+
+def read_capture(path: Path, rate: float | None = None) -> Capture:
+    """Read a file of any known kind, told by its content. `rate` replaces its sample rate."""
+    if not path.is_file():
+        raise InputError(f"{'it is not a' if path.exists() else 'no such'} file; name a capture")
+    if (size := path.stat().st_size) > MAX_BYTES:
+        raise InputError(
+            f"it is {size / 2**30:.1f} GiB, and the limit is 2 GiB; save a shorter part"
+        )
+    with open_text(path) as file:
+        start = file.read(4096)
+        file.seek(0)
+        if not start.strip():
+            raise InputError("it is empty; save the capture again")
+        if re.match("PK[\3\5]", start):
+            return read_sr(path, rate)
+        if start.startswith("<SALEAE>"):
+            raise InputError("it is a Saleae binary export; in Logic, export as CSV")
+        if "\0" in start:
+            raise InputError(FOREIGN)
+        if re.search(r"^\s*\$(date|version|timescale|comment|scope|var)\b", start, re.M):
+            return read_vcd(file, rate)
+        return read_csv(file, rate)
+
+
+def _select(channels: list[Channel], names: Sequence[str]) -> list[Channel]:
+    chosen: list[Channel] = []
+    for name in names:
+        number = re.compile(rf"\D*{re.escape(name)}\]?" if name.isdigit() else "(?!)")
+        found = (
+            [each for each in channels if each.name == name]
+            or [each for each in channels if name in each.aliases]
+            or [each for each in channels if each.name.lower() == name.lower()]
+            or [each for each in channels if number.fullmatch(each.name)]
+        )
+        if not found:
+            known = ", ".join(each.name for each in channels[:24])
+            more = f" and {len(channels) - 24} more" if len(channels) > 24 else ""
+            raise InputError(f"it has no channel {name!r}; choose from {known}{more}")
+        chosen += [each for each in found if each not in chosen]
+    return chosen or channels
+
+
+def _without_strobes(reports: list[ChannelReport], skipped: dict[str, str]) -> list[ChannelReport]:
+    """Move the bit timers inside a simulated design to `skipped`, if its pins are plain to see."""
+    if not any(_PIN_NAME.search(report.name) for report in reports):
+        return reports
+    for report in reports:
+        uniform = not all(len(measure.values) for measure in report.judgement.measures[:2])
+        if uniform and not _PIN_NAME.search(report.name):
+            skipped[report.name] = "bits all alike, and not named as a pin"
+    return [report for report in reports if report.name not in skipped]
+
+
+def _report(name: str, signal: Signal, chip: Chip | None, order: str | None) -> ChannelReport:
+    def against(chip: Chip) -> Judgement:
+        return judge(signal, replace(chip, order=order or chip.order))
+
+    def misfit(judgement: Judgement) -> tuple[Verdict, int, int, bool]:
+        # Of chips that fit equally, one that sets no low times says least about the signal.
+        lax = judgement.chip.t0l.max is None
+        return judgement.verdict, len(judgement.ragged), judgement.fault_count, lax
+
+    fits = {each.name: misfit(against(each)) for each in CHIPS.values()}
+    judgement = against(chip or CHIPS[min(fits, key=fits.__getitem__)])
+    faults = first_faults(signal, judgement, _LISTED_FAULTS)
+    verdicts = {each: fit[0] for each, fit in fits.items()}
+    return ChannelReport(
+        name, judgement, verdicts, signal.frames, faults, _notes(signal, judgement)
+    )
+
+
+def _notes(signal: Signal, judgement: Judgement) -> list[str]:
+    """What the user can do about a verdict, and what it leaves out."""
+    notes, frames = [], signal.frames
+    if rests_high(signal.trace) and judgement.verdict != Verdict.PASS:
+        notes.append("The line rests high. If it is inverted, add --invert (or take it away).")
+    if not frames:
+        return [*notes, "There is no whole pulse."]
+    if judgement.lossy or signal.blurred:
+        notes.append("The samples are too far apart to be sure of every bit: use 12 MHz or more.")
+    elif unsettled := [m.name for m in judgement.measures if m.verdict == Verdict.INCONCLUSIVE]:
+        notes.append(f"The sample rate cannot settle {', '.join(unsettled)}: sample faster.")
+    if judgement.measures[4].verdict == Verdict.INCONCLUSIVE and judgement.chip.period.min:
+        mean, error = mean_period(signal, least := judgement.chip.period.min)
+        if mean + error < least:
+            notes.append(f"Bits average {mean:.0f} ns, and the chip is rated for {least} or more.")
+    size, order = (32, "GRBW") if judgement.chip.bytes_per_pixel == 3 else (24, "GRB")
+    if judgement.ragged and all(frame.cut or frame.bits % size == 0 for frame in frames):
+        notes.append(f"Every frame is whole pixels of {size} bits: try --order {order}.")
+    if len(frames) == 1 and frames[0].cut_start and frames[0].cut_end:
+        notes.append("The capture holds no reset, and a strip shows nothing until one comes.")
+    if len(signal.trace.unknown):
+        notes.append("The level is unknown for part of the time, which is read as low.")
+    return notes
