@@ -12,8 +12,9 @@ from typing import Self
 from .config import Config
 
 PAUSE = 0.005  # a shorter silence is never taken for the one between frames
-QUIET = 0.1  # the rest of a frame is not coming
-FIRST_QUIET = 0.5  # the same, while it is unknown what this sender's frames consist of
+# How long to wait for more of a frame: when none is likely, when some is due, and when it is
+# not yet known what this sender's frames consist of.
+SHORT_WAIT, WAIT, FIRST_WAIT = 0.1, 0.25, 0.5
 GONE = 2.5  # E1.31's figure for a source that has left
 SYNC_GONE = 4.0  # Art-Net's figure for a sender that has stopped sending sync
 MAX_PACKETS = 16384  # in one frame
@@ -91,6 +92,7 @@ class Stream:
         self._lead = 0.0  # the silence before this frame
         self._usual: dict[int, float] = {}  # when each offset was last in a frame
         self._missing: set[int] = set()
+        self._patchy = False  # the last frame left parts out, as those of changes alone do
 
     def write(self, offset: int, data: bytes, now: float) -> bool:
         """Add channels to the frame. False if none of them is on the display."""
@@ -105,7 +107,7 @@ class Stream:
         if self._parts and not synced and self._begins_frame(offset, silence):
             self.end(now)
         if not self._parts:
-            self._lead = min(silence, QUIET)
+            self._lead = min(silence, SHORT_WAIT)
             self._usual = {part: at for part, at in self._usual.items() if now - at < GONE}
             self._missing = set(self._usual)
         self._size += len(data) - len(self._parts.pop(offset, b""))
@@ -134,7 +136,8 @@ class Stream:
         parts, self._parts, self._size = self._parts, {}, 0
         if not self._usual:
             self._on_first_frame(min(parts))
-        if self._missing:
+        self._patchy = bool(self._missing)
+        if self._patchy:
             self._canvas.counts["partial"] += 1
         if len(self._usual) > MAX_PACKETS:
             self._usual.clear()
@@ -146,6 +149,9 @@ class Stream:
         """When to stop waiting for the rest of the frame."""
         if not self._parts:
             return inf
-        settled = self._size >= self._canvas.patch.channels and not self.sync_universe
-        wait = QUIET if self._usual or settled else FIRST_QUIET
+        if self._usual:
+            wait = SHORT_WAIT if self._patchy else WAIT
+        else:
+            whole = self._size >= self._canvas.patch.channels
+            wait = SHORT_WAIT if whole and not self.sync_universe else FIRST_WAIT
         return max(self._written_at + wait, self.synced_until)
