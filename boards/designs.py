@@ -11,7 +11,12 @@ from .pll import Pll
 
 
 class Design(Elaboratable):
-    """A top level. `pins` says which pin does what."""
+    """A top level. `pins` says which pin does what.
+
+    There is no reset, which would lengthen every path. Flip-flops start as configured, and the
+    inputs are held idle until the PLL has locked. By the time a frame can be read, block RAM is
+    long past the 3 us after configuration in which it gives zeros.
+    """
 
     clock: int
     pins: dict[str, str]
@@ -21,12 +26,12 @@ class Design(Elaboratable):
 
     def elaborate(self, platform: LatticeICE40Platform) -> Module:
         m = Module()
-        m.domains.sync = sync = ClockDomain()
-        m.submodules.pll = Pll(sync, self.clock, pad=self.board.pll_pad)
-        self.wire(m, platform)
+        m.domains.sync = sync = ClockDomain(reset_less=True)
+        m.submodules.pll = pll = Pll(sync, self.clock, pad=self.board.pll_pad)
+        self.wire(m, platform, pll.locked)
         return m
 
-    def wire(self, m: Module, platform: LatticeICE40Platform) -> None:
+    def wire(self, m: Module, platform: LatticeICE40Platform, locked: Value) -> None:
         raise NotImplementedError
 
     def port(self, platform: LatticeICE40Platform, job: str, direction: str) -> io.PortLike:
@@ -65,12 +70,12 @@ class ControllerDesign(Design):
         if board.echo:
             self.pins["echo"] = board.echo
 
-    def wire(self, m: Module, platform: LatticeICE40Platform) -> None:
+    def wire(self, m: Module, platform: LatticeICE40Platform, locked: Value) -> None:
         m.submodules.controller = controller = self.board.controller()
         if ("uart", 0) not in platform.resources:
             raise InputError(f"{self.board.name} has no `uart` resource; add one to its platform")
         uart = platform.request("uart", dir="-")
-        m.d.comb += controller.rx.eq(_sense(m, uart.rx))
+        m.d.comb += controller.rx.eq(_sense(m, uart.rx) | ~locked)
         _drive(m, uart.tx, controller.tx)
         # The first LED is a red one on all four boards.
         for number, value in enumerate((controller.fault, controller.activity)):
@@ -79,4 +84,4 @@ class ControllerDesign(Design):
         for n, value in enumerate(controller.dout):
             _drive(m, self.port(platform, f"lane {n}", "o"), value)
         if self.board.echo:
-            m.d.comb += controller.echo.eq(_sense(m, self.port(platform, "echo", "i")))
+            m.d.comb += controller.echo.eq(_sense(m, self.port(platform, "echo", "i")) & locked)

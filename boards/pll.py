@@ -1,10 +1,10 @@
-"""The iCE40's PLL, and a reset that outlasts its start."""
+"""The iCE40's PLL."""
 
 from fractions import Fraction
 from itertools import product
 
 from amaranth import ClockDomain, Elaboratable, Instance, Module, Signal
-from amaranth.lib import cdc, io
+from amaranth.lib import io
 from amaranth.vendor import LatticeICE40Platform
 
 from ..gateware.errors import InputError
@@ -34,6 +34,8 @@ class Pll(Elaboratable):
 
     def __init__(self, domain: ClockDomain, frequency: int, *, pad: bool) -> None:
         self._domain, self._frequency, self._pad = domain, frequency, pad
+        #: High once the frequency is right. It is not synchronised.
+        self.locked = Signal()
 
     def elaborate(self, platform: LatticeICE40Platform) -> Module:
         m = Module()
@@ -44,7 +46,6 @@ class Pll(Elaboratable):
         else:
             m.submodules.pin = buffer = io.Buffer("i", pin)
             cell, source = "SB_PLL40_CORE", {"i_REFERENCECLK": buffer.i}
-        locked = Signal()
         m.submodules.pll = Instance(
             cell,
             p_FEEDBACK_PATH="SIMPLE",
@@ -53,11 +54,7 @@ class Pll(Elaboratable):
             i_RESETB=1,
             i_BYPASS=0,
             o_PLLOUTGLOBAL=self._domain.clk,
-            o_LOCK=locked,
+            o_LOCK=self.locked,
         )
         platform.add_clock_constraint(self._domain.clk, self._frequency)
-
-        # Block RAM reads zero for 3 us after configuration. No frame can arrive that soon, so the
-        # reset only has to wait for the lock.
-        m.submodules.reset = cdc.ResetSynchronizer(~locked, domain=self._domain.name)
         return m

@@ -141,7 +141,7 @@ class Controller(wiring.Component):
 
         busy = receiver.busy | player.busy | ~rate.quiet | rate.on_trial
         if self._probe:
-            m.submodules.echo = echo = Echo(clock=self._clock)
+            m.submodules.listener = echo = Echo(clock=self._clock)
             m.d.comb += [
                 echo.din.eq(self.echo),
                 echo.timing.eq(player.timing),

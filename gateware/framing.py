@@ -51,7 +51,8 @@ class Deframer(wiring.Component):
         m.submodules.crc = ResetInserter(end)(crc)
         m.d.comb += [crc.data.eq(decoded.payload), crc.valid.eq(decoded.valid)]
         matches = Signal()
-        m.d.sync += matches.eq(crc.match_detected)
+        with m.If(self.input.valid):
+            m.d.sync += matches.eq(crc.match_detected)
 
         # Only the end tells which bytes were the CRC, so the last four are always held back.
         held, filled = Signal(8 * CRC_BYTES, reset_less=True), Signal(CRC_BYTES)

@@ -9,6 +9,16 @@ from .link import DIVISOR_BITS, DIVISORS, HEADER, RATE, SETTINGS, SHORTEST_PERIO
 from .store import WRITER
 
 
+def _within(value: Value, allowed: range) -> Value:
+    """A range check as bit patterns: Yosys would spend a carry chain on each `<`."""
+    patterns, first = [], allowed.start
+    while first < allowed.stop:
+        free = min((first & -first).bit_length(), (allowed.stop - first).bit_length()) - 1
+        patterns.append(f"{first >> free:0{len(value) - free}b}" + "-" * free)
+        first += 1 << free
+    return value.matches(*patterns)
+
+
 class Parser(wiring.Component):
     """Sorts packets into frames for the store, rate changes, and ones to drop.
 
@@ -87,21 +97,28 @@ class Parser(wiring.Component):
             with m.If(lane == lanes):
                 m.d.sync += lane.eq(1)
 
-        # The CRC's four bytes leave these checks ample time to settle.
+        # These are judged anew after each byte, so that the verdict is ready at the packet's end.
         timing = self.settings.timing
         checks = Cat(
             timing.t0h != 0,
             timing.t0h < timing.t1h,
             timing.t1h < timing.period,
-            timing.period >= SHORTEST_PERIOD,
+            _within(timing.period, range(SHORTEST_PERIOD, 256)),
             timing.reset_bits != 0,
-            (self.settings.lanes != 0) & (self.settings.lanes <= self._lanes),
+            _within(self.settings.lanes, range(1, self._lanes + 1)),
             (self.settings.reserved == 0) & even & ~self.store.overflow,
         )
         passed, frame_ok, rate_ok = Signal.like(checks), Signal(), Signal()
-        m.d.sync += [passed.eq(checks), frame_ok.eq(is_frame & at[-1] & passed.all())]
-        in_range = (rate.divisor >= DIVISORS.start) & (rate.divisor < DIVISORS.stop)
-        m.d.sync += rate_ok.eq(is_rate & at[body + RATE.size // 8] & in_range)
+        age = Signal(2)
+        m.d.sync += age.eq(Cat(arrives, age))
+        with m.If(age[-1]):
+            m.d.sync += passed.eq(checks)
+            m.d.sync += rate_ok.eq(
+                is_rate & at[body + RATE.size // 8] & _within(rate.divisor, DIVISORS)
+            )
+        with m.Elif(at[0]):
+            m.d.sync += rate_ok.eq(0)
+        m.d.sync += frame_ok.eq(is_frame & at[-1] & passed.all())
 
         good, has_header = self.packets.good, ~at[:body].any()
         m.d.sync += [

@@ -1,6 +1,6 @@
 """Plays stored frames on the pins, each with its own settings."""
 
-from amaranth import Cat, Module, ResetInserter, Signal
+from amaranth import Const, Module, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -71,11 +71,14 @@ class Player(wiring.Component):
             m.d.sync += [
                 self.timing.eq(self.settings.timing),
                 invert.eq(self.settings.invert),
-                in_use.eq(Cat(lanes > n for n in range(count))),
+                in_use.eq(~(Const(-1, count) << lanes)),
                 tag.eq(self.tag),
             ]
         with m.If(self.finished):
             m.d.sync += self.shown.eq(tag)
+
+        with m.If(column.ready):
+            m.d.sync += column.valid.eq(0)
 
         with m.FSM() as fsm:
             with m.State("wait"):
@@ -93,8 +96,7 @@ class Player(wiring.Component):
                         m.d.sync += [lane.eq(0), column.valid.eq(1)]
                         m.next = "offer"
             with m.State("offer"):
-                with m.If(column.ready):
-                    m.d.sync += column.valid.eq(0)
+                with m.If(~column.valid):
                     with m.If(column.p.last):
                         m.next = "drain"
                     with m.Else():

@@ -37,16 +37,13 @@ class Reporter(wiring.Component):
 
         # Sampling a word at a time keeps each counter whole, with no copy of the whole status.
         status = self.status.as_value()
-        words = Array(status.word_select(n, 32) for n in range(len(status) // 32))
+        words = Array([*(status.word_select(n, 32) for n in range(len(status) // 32)), crc.crc])
         index, word, done = Signal(range(STATUS_BYTES + 1)), Signal(32, reset_less=True), Signal()
         m.d.sync += done.eq(index == STATUS_BYTES)
         sample = Signal()
         m.d.sync += sample.eq(0)
         with m.If(sample):
-            with m.If(index[2:] >= len(words)):
-                m.d.sync += word.eq(crc.crc)
-            with m.Else():
-                m.d.sync += word.eq(words[index[2:][: (len(words) - 1).bit_length()]])
+            m.d.sync += word.eq(words[index[2:]])
 
         with m.FSM():
             with m.State("rest"):

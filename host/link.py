@@ -109,6 +109,11 @@ class Link:
         return self._port.name
 
     @property
+    def present(self) -> bool:
+        """False while a link that reconnects is waiting for its board."""
+        return self._away_since is None
+
+    @property
     def baud(self) -> int:
         return self._connection.baud
 
@@ -193,7 +198,7 @@ class Link:
     def close(self) -> None:
         try:
             with suppress(LinkError):
-                if self._away_since is None:
+                if self.present:
                     self._connection.hang_up()
         finally:
             self._port.close()
@@ -319,7 +324,7 @@ class Link:
         if self._away_since is not None and self.now() > self._away_since + _HEARTBEAT:
             self._come_back()
         try:
-            yield self._away_since is None
+            yield self.present
         except LinkError as error:
             if not self._reconnect:
                 raise

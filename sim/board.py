@@ -1,25 +1,18 @@
 """The virtual board: the controller's gateware, with strips of chip models on its pins."""
 
-import functools
-import logging
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
-from amaranth import Const
 from numpy.typing import NDArray
 
 from ..boards.board import CONTROLLER_CLOCK as CLOCK
 from ..boards.board import DEFAULT_BOARD, Board, get_board
-from ..gateware.transmitter import MAX_LANES
-from .engine import Changes, Engine, Harness
-from .engine_amaranth import AmaranthEngine
-from .engine_cxxrtl import CxxrtlEngine, NoCompiler
+from .controller import ACTIVITY, FAULT, LANES, TX, best_engine
+from .engine import Changes, Engine
 from .strip import Colors, Fault, Strip, Times
 from .vcd import PinDump
-
-log = logging.getLogger(__name__)
 
 #: Called after each frame with the time in seconds and what every strip has latched.
 OnShow = Callable[[float, list[Colors]], None]
@@ -32,35 +25,6 @@ Wire = Callable[[Times, float], Times]
 ECHO_CYCLES = 12_000
 
 _NS = 1e9 / CLOCK
-# The output bundle holds the lanes, and above them these pins.
-_TX, _ACTIVITY, _FAULT = range(MAX_LANES, MAX_LANES + 3)
-
-
-def harness(board: Board, *, skip_idle: bool = True) -> Harness:
-    controller = board.controller()
-    unused = Const(0, MAX_LANES - len(board.lanes))
-    return Harness(
-        controller,
-        inputs=[controller.rx, controller.echo],
-        outputs=[controller.dout, unused, controller.tx, controller.activity, controller.fault],
-        busy=controller.busy if skip_idle else 1,
-    )
-
-
-@functools.cache
-def _design(board: Board) -> str:
-    return CxxrtlEngine.convert(harness(board))
-
-
-def best_engine(board: Board) -> Engine:
-    try:
-        return CxxrtlEngine(_design(board))
-    except NoCompiler as reason:
-        log.warning(
-            f"Using Amaranth's simulator, which takes minutes for a few frames: {reason}. "
-            "Install g++ or clang++ to make it hundreds of times faster."
-        )
-        return AmaranthEngine(harness(board))
 
 
 class VirtualBoard:
@@ -88,7 +52,7 @@ class VirtualBoard:
         self._engine = engine(get_board(board))
         self._echo, self._on_show = echo, on_show
         self._dump = vcd and PinDump(vcd, lanes=len(self.strips), clock=CLOCK)
-        self._outputs, self._rx, self._echo_level = 1 << _TX, 1, 0
+        self._outputs, self._rx, self._echo_level = 1 << TX, 1, 0
         self._echo_edges = np.empty(0, np.int64)
         # Behind an inverter a strip's line is high until the controller is told so. That is no
         # pulse to the chips, which power up with it.
@@ -100,11 +64,11 @@ class VirtualBoard:
 
     @property
     def activity_led(self) -> bool:
-        return bool(self._outputs >> _ACTIVITY & 1)
+        return bool(self._outputs >> ACTIVITY & 1)
 
     @property
     def fault_led(self) -> bool:
-        return bool(self._outputs >> _FAULT & 1)
+        return bool(self._outputs >> FAULT & 1)
 
     @property
     def longest_run(self) -> int:
@@ -119,11 +83,11 @@ class VirtualBoard:
         if len(toggled):
             self._outputs = int(outputs.values[-1])
         if self._dump:
-            self._dump.write(outputs)
+            self._dump.write(Changes(outputs.times, outputs.values >> LANES))
 
-        on_lanes = (toggled & ((1 << MAX_LANES) - 1)).nonzero()[0]
-        self._light(outputs.times[on_lanes] * _NS, toggled[on_lanes])
-        edges: list[int] = outputs.times[toggled >> _TX & 1 == 1].tolist()
+        on_lanes = (toggled >> LANES).nonzero()[0]
+        self._light(outputs.times[on_lanes] * _NS, toggled[on_lanes] >> LANES)
+        edges: list[int] = outputs.times[toggled >> TX & 1 == 1].tolist()
         return edges
 
     def close(self) -> None:

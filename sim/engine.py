@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from amaranth import Cat, Elaboratable, Module, Value
+from amaranth import Cat, ClockDomain, Elaboratable, Module, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from numpy.typing import ArrayLike, NDArray
@@ -26,17 +26,21 @@ class Changes(NamedTuple):
 class Harness(wiring.Component):
     """A design with its pins gathered into the two bundles that every engine knows.
 
-    Both bundles start at 0. The outputs show one cycle late.
+    Both bundles have up to 32 bits and start at 0. The outputs show one cycle late.
     """
 
     def __init__(
         self, design: Elaboratable, *, inputs: list[Value], outputs: list[Value], busy: Value | int
     ) -> None:
         self._design, self._inputs, self._outputs, self._busy = design, inputs, outputs, busy
-        super().__init__({"inputs": In(32), "outputs": Out(32), "busy": Out(1)})
+        self.domain = ClockDomain("sync", reset_less=True)  # as on the boards
+        super().__init__(
+            {"inputs": In(len(Cat(inputs))), "outputs": Out(len(Cat(outputs))), "busy": Out(1)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        m.domains.sync = self.domain
         m.submodules.design = self._design
         m.d.comb += Cat(self._inputs).eq(self.inputs)
         m.d.sync += [self.outputs.eq(Cat(self._outputs)), self.busy.eq(self._busy)]

@@ -1,0 +1,46 @@
+"""A board's controller in the fastest engine at hand."""
+
+import logging
+from pathlib import Path
+
+from .. import gateware
+from ..boards import board as board_module
+from ..boards.board import Board
+from . import engine
+from .engine import Engine, Harness
+from .engine_amaranth import AmaranthEngine
+from .engine_cxxrtl import CxxrtlEngine, NoCompiler
+
+log = logging.getLogger(__name__)
+
+#: The pins' places in the output bundle. The input bundle is RX, then the echo.
+TX, ACTIVITY, FAULT, LANES = range(4)
+
+
+def harness(board: Board) -> Harness:
+    controller = board.controller()
+    return Harness(
+        controller,
+        inputs=[controller.rx, controller.echo],
+        outputs=[controller.tx, controller.activity, controller.fault, controller.dout],
+        busy=controller.busy,
+    )
+
+
+def design_key(board: Board) -> list[str]:
+    """All that the design is made from. Elaborating it for a hash would take two seconds."""
+    files = sorted(Path(gateware.__file__).parent.glob("*.py"))
+    files += [Path(name) for name in (board_module.__file__, engine.__file__, __file__)]
+    parameters = len(board.lanes), board.capacity, board.spram, board.echo is None
+    return [repr(parameters), *(file.read_text(encoding="utf-8") for file in files)]
+
+
+def best_engine(board: Board) -> Engine:
+    try:
+        return CxxrtlEngine(lambda: harness(board), design_key(board))
+    except NoCompiler as reason:
+        log.warning(
+            f"Using Amaranth's simulator, which takes minutes for a few frames: {reason}. "
+            "Install g++ or clang++ to make it hundreds of times faster."
+        )
+        return AmaranthEngine(harness(board))
