@@ -10,7 +10,7 @@ from PIL import Image, UnidentifiedImageError
 
 from ..gateware.errors import Error, InputError
 from .clip import Clip, Shot
-from .layout import Layout
+from .layout import Bytes, Layout
 from .pictures import fit_picture
 
 MAX_PICTURE_PIXELS = 64_000_000
@@ -35,35 +35,35 @@ class Animation(Clip):
                 # A JPEG decodes far quicker at a fraction of its size.
                 side = 8 * max(layout.width, layout.height)
                 image.draft(None, (side, side))
-            self.still = image.format in _STILL_FORMATS or not getattr(image, "is_animated", False)
+            self._still: Bytes | None = None
             # An animated PNG may begin with a picture for viewers that cannot animate.
-            self._first = int(not self.still and bool(image.info.get("default_image")))
-            if self.still:
-                self.length = 1
+            self._first = int(bool(image.info.get("default_image")))
+            if image.format in _STILL_FORMATS or not getattr(image, "is_animated", False):
+                self._still, self.length = fit_picture(image, layout, fit), 1
             elif image.format != "GIF":  # a GIF must be read to its end to be counted
                 self.length = getattr(image, "n_frames", 1) - self._first
 
     def shots(self, start: float) -> Iterator[Shot]:
+        if self._still is not None:
+            yield self._still, 1 / self._fps if self._fps else _DEFAULT_DELAY
+            return
         image, end = self._image, 0.0
         for index in count(self._first):
             with self._decoding():
-                if not self.still:
-                    try:
-                        image.seek(index)
-                    except EOFError:
-                        self.length = index - self._first
-                        return
+                try:
+                    image.seek(index)
+                except EOFError:
+                    self.length = index - self._first
+                    return
                 self._check_size()
                 image.load()  # WebP gives a frame's delay only now
                 own = image.info.get("duration", 0) / 1000 or _DEFAULT_DELAY
                 delay = 1 / self._fps if self._fps else own
                 end += delay
-                if not self.still and end <= start + 1e-9:
+                if end <= start + 1e-9:
                     continue
                 picture = fit_picture(image, self._layout, self._fit)
-            yield picture, delay if self.still else min(delay, end - start)
-            if self.still:
-                return
+            yield picture, min(delay, end - start)
 
     def _check_size(self) -> None:
         if self._image.width * self._image.height > MAX_PICTURE_PIXELS:

@@ -2,33 +2,30 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from .cli_lights import Lights, with_lights
 from .cli_show import play
+from .color import to_rgb, to_screen
 from .console import notice, out, say
-
-if TYPE_CHECKING:
-    from .layout import Bytes
+from .layout import Bytes
+from .patterns import Pattern, swirl
+from .preview import as_text
+from .record import as_lamps, recording
 
 _FRAMES, _FPS = 60, 20
 #: The GIF's longer side, in pixels.
-_SIDE = 256
+_SIDE = 224
 
 
 @with_lights
 def demo(lights: Lights) -> None:
     """Play an animation through the simulated system, and save it as demo.gif."""
-    from .color import to_rgb, to_screen
-    from .patterns import Pattern, swirl
-    from .preview import as_text
-    from .record import as_lamps, recording
-
     path = lights.record or Path("demo.gif")
-    if not lights.config:
-        matrix = lights.matrix or (None if lights.pixels else "16x16")
-        lights = replace(lights, matrix=matrix)
     lights = replace(lights, port=lights.port or "sim")
+    if not lights.loaded.sized:
+        # Short lanes take the least simulating. A real panel has one input.
+        lanes = lights.lanes or (16 if lights.loaded.simulated else 1)
+        lights = replace(lights, matrix="16x16", lanes=lanes)
     config = lights.loaded
     size = config.layout.width, config.layout.height
     clip = Pattern(swirl, config.layout, _FPS, _FRAMES)
@@ -41,7 +38,7 @@ def demo(lights: Lights) -> None:
     with recording(path, size, lambda picture: as_lamps(picture, pitch)) as add:
         drawn = out.is_terminal
 
-        def watch(seconds: float, latched: "Bytes") -> None:
+        def watch(seconds: float, latched: Bytes) -> None:
             nonlocal drawn
             picture = to_screen(to_rgb(latched), config.correction.gamma)
             add(seconds, picture)

@@ -6,18 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from .color import format_current
+from .config import Config, load_config
 from .console import notice
-
-if TYPE_CHECKING:
-    from .config import Config
-    from .display import Display
-    from .layout import Bytes
-    from .preview import Preview
-    from .virtual_leds import Watcher
+from .display import Display, Watcher
+from .layout import Bytes
+from .preview import Preview
+from .settings import TOP, read_value
 
 
 def _option(metavar: str, text: str, **more: Any) -> Any:
@@ -75,12 +74,8 @@ class Lights:
     ] = None
 
     @functools.cached_property
-    def loaded(self) -> "Config":
+    def loaded(self) -> Config:
         """The installation, checked but not yet connected."""
-        # NumPy and Pillow are imported only by the commands that need them.
-        from .config import load_config
-        from .settings import TOP, read_value
-
         settings = {key: value for key, value in asdict(self).items() if key not in _NOT_SETTINGS}
         for key, value in settings.items():
             if value is not None:  # so that a refusal names the flag
@@ -88,22 +83,18 @@ class Lights:
         return load_config(self.config, settings)
 
     @functools.cached_property
-    def preview(self) -> "Preview":
+    def preview(self) -> Preview:
         """Live while the display is open. `preview.status(text)` sets a line of progress."""
-        from .preview import Preview
-
         return Preview(self.loaded.correction.gamma)
 
     @contextmanager
     def open(
-        self, *, reconnect: bool = False, quiet: bool = False, on_show: "Watcher | None" = None
-    ) -> Iterator["Display"]:
+        self, *, reconnect: bool = False, quiet: bool = False, on_show: Watcher | None = None
+    ) -> Iterator[Display]:
         """The open display, drawn in the terminal if it is virtual. `quiet` omits the advice."""
-        from .display import Display
-
         config, preview = self.loaded, self.preview
 
-        def watch(seconds: float, picture: "Bytes") -> None:
+        def watch(seconds: float, picture: Bytes) -> None:
             preview.draw(picture)
             if on_show:
                 on_show(seconds, picture)
@@ -122,9 +113,7 @@ class Lights:
                 yield display
 
 
-def _advise(config: "Config") -> None:
-    from .color import format_current
-
+def _advise(config: Config) -> None:
     if not config.sized:
         notice(f"assuming {config.layout.width} LEDs a lane; set --pixels, --matrix or --config")
     if config.supply.limit is None:

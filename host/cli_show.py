@@ -7,18 +7,24 @@ from dataclasses import replace
 from itertools import chain, islice
 from math import isnan
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ..gateware.errors import InputError
+from .animation import Animation
 from .cli_lights import Lights, with_lights
+from .clip import Clip, Shot
+from .color import parse_color
 from .console import notice, say
-
-if TYPE_CHECKING:
-    from .clip import Clip, Shot
-    from .player import Player
-    from .virtual_leds import Watcher
+from .display import Watcher
+from .fseq import MAGICS, Sequence
+from .link import Link
+from .patterns import PATTERNS, Marks, Pattern
+from .pictures import choose_fit
+from .player import Player, rounds
+from .raw_frames import RawFrames
+from .settings import STRIP, read_value
 
 _COLOR_NAMES = {"R": "red", "G": "green", "B": "blue", "W": "white"}
 
@@ -65,17 +71,12 @@ def show(
 @contextmanager
 def _open_clip(
     source: str, lights: Lights, fit: str | None, fps: float | None, size: str | None, channel: int
-) -> Iterator["Clip"]:
-    from .animation import Animation
-    from .fseq import MAGICS, Sequence
-    from .patterns import PATTERNS, Pattern
-    from .pictures import choose_fit
-    from .raw_frames import RawFrames
-    from .settings import STRIP, read_value
-
+) -> Iterator[Clip]:
     layout, channels, path = lights.loaded.layout, lights.loaded.channels, Path(source)
     fit = choose_fit(fit, layout)
     if source == "-":
+        if sys.stdin is None:
+            raise InputError("standard input is closed; pipe raw RGB frames into it")
         shape = read_value("--size", STRIP["matrix"], size) if size else None
         yield RawFrames(sys.stdin.fileno(), layout, channels=channels, size=shape, fit=fit, fps=fps)
     elif size:
@@ -99,22 +100,20 @@ def _open_clip(
 
 def play(
     lights: Lights,
-    clip: "Clip",
+    clip: Clip,
     *,
     loop: bool = False,
     live: bool = False,
     quiet: bool = False,
-    on_show: "Watcher | None" = None,
+    on_show: Watcher | None = None,
 ) -> None:
     """Play `clip` as the shared options say, with progress, until its end or Ctrl-C."""
-    from .player import Player, rounds
-
     shots: Iterator[Shot] = islice(rounds(clip, lights.start, loop), lights.frames)
     if not clip.is_pipe:  # a bad file is refused before any board is touched
         shots = chain([next(shots)], shots)
     once = not loop and 1 in (clip.length, lights.frames)
 
-    def progress(player: "Player") -> None:
+    def progress(player: Player) -> None:
         taken = player.shown + player.dropped
         total = lights.frames if loop or lights.start else clip.length
         total = total and min(total, lights.frames or total)
@@ -136,7 +135,7 @@ def play(
         notice(summary + advice)
 
 
-def _tally(player: "Player") -> str:
+def _tally(player: Player) -> str:
     return f"{player.seconds:.1f} s, {player.dropped} dropped"
 
 
@@ -148,8 +147,6 @@ def fill(
     ],
 ) -> None:
     """Light every LED in one colour."""
-    from .color import parse_color
-
     parse_color(color)  # refused before any board is touched
     with lights.open() as display:
         display.fill(color)
@@ -168,8 +165,6 @@ def identify(
     loop: Annotated[bool, typer.Option("--loop", help="Repeat until Ctrl-C.")] = False,
 ) -> None:
     """Mark each lane with its number, direction and colour order."""
-    from .patterns import Marks
-
     lights = _every_lane(lights, 60)
     boards = lights.loaded.layout.boards
     marks = Marks(lights.loaded.layout)
@@ -187,8 +182,6 @@ def identify(
 
 def _every_lane(lights: Lights, most_pixels: int | None) -> Lights:
     """If nothing describes the strips, take them to fill the board."""
-    from .link import Link
-
     config = lights.loaded
     if config.sized or config.simulated or len(config.boards) > 1:
         return lights

@@ -24,10 +24,12 @@ from .pictures import fit_picture
 from .record import recording
 
 if TYPE_CHECKING:
-    from .virtual_leds import VirtualLeds, Watcher
+    from .virtual_leds import VirtualLeds
 
 Frame = Image.Image | ArrayLike
 FileName = str | PathLike[str]
+#: Takes the simulated time, and a picture as in `Display.latched`.
+Watcher = Callable[[float, Bytes], None]
 
 
 class Display:
@@ -41,7 +43,7 @@ class Display:
         config: FileName | None = None,
         vcd: FileName | None = None,
         record: FileName | None = None,
-        on_show: "Watcher | None" = None,
+        on_show: Watcher | None = None,
         reconnect: bool = False,
         **settings: object,
     ) -> Self:
@@ -63,7 +65,7 @@ class Display:
         *,
         vcd: FileName | None = None,
         record: FileName | None = None,
-        on_show: "Watcher | None" = None,
+        on_show: Watcher | None = None,
         reconnect: bool = False,
         real_time: bool = False,
     ) -> None:
@@ -85,7 +87,7 @@ class Display:
         self._real_time = real_time and config.simulated
         self._virtual: VirtualLeds | None = None
         self._links: list[Link] = []
-        self._unconfirmed = self._closed = False
+        self._closed = False
         with ExitStack() as stack:
             if any(board.port == "sim" for board in config.boards):
                 from . import virtual_leds  # the simulator is slow to import
@@ -121,7 +123,8 @@ class Display:
                 stack.callback(link.close)
                 link.check(max(lanes) + 1, longest.channels.size, chip, fastest=board.fastest)
             except InputError as error:
-                raise InputError(f"board {index + 1}: {error}") if boards[1:] else error from None
+                which = f"board {index + 1}: " if len(boards) > 1 else ""
+                raise InputError(f"{which}{error}") from None
             self._links.append(link)
 
     def show(self, frame: Frame, *, fit: str | None = None) -> None:
@@ -140,7 +143,6 @@ class Display:
             link.send(wires[index], board.chip, invert=board.invert, fastest=board.fastest)
 
         self._each(send)
-        self._unconfirmed = True
 
     def fill(self, color: str | Sequence[int]) -> None:
         """Show one colour everywhere: a name, `"#f80"`, or levels of R, G, B and perhaps W."""
@@ -173,8 +175,10 @@ class Display:
         self._each(lambda _, link: link.wait())
 
     def flush(self) -> None:
-        """Block until every board confirms the last frame, or raise `Error`."""
-        self._unconfirmed = False
+        """Block until every board confirms the last frame, or raise `Error`.
+
+        With `reconnect`, a board that is away is passed over; only `close` complains of it.
+        """
         self._each(lambda _, link: link.flush())
 
     def now(self) -> float:
@@ -229,16 +233,23 @@ class Display:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        # Ctrl-C is the usual end of a show, and keeps the recording. A failure discards it.
-        with ExitStack() as stack:
-            stack.callback(setattr, self, "_closed", True)
+        if self._closed:
+            return
+        try:
+            # Ctrl-C is the usual end of a show, and keeps the recording. A failure discards it.
             if error is not None and not isinstance(error, KeyboardInterrupt):
-                self._unconfirmed = False
                 self._stack.__exit__(kind, error, traceback)
                 return
-            stack.push(self._stack)
-            if self._unconfirmed:
+            with self._stack:
                 self.flush()
+                for link in self._links:
+                    if not link.present:
+                        raise Error(
+                            f"the last frame was not shown, as the board on {link.name} is away; "
+                            "plug it in again"
+                        )
+        finally:
+            self._closed = True
 
 
 def _levels(frame: ArrayLike) -> Bytes:

@@ -1,7 +1,7 @@
 """Pillow images of any mode and size, as RGB arrays of the layout's size."""
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import ExifTags, Image, ImageOps
 
 from ..gateware.errors import InputError
 from .layout import Bytes, Layout
@@ -19,7 +19,10 @@ def choose_fit(fit: str | None, layout: Layout) -> str:
 
 def fit_picture(image: Image.Image, layout: Layout, fit: str | None = None) -> Bytes:
     """`image` upright, on black, as `[height, width, RGB]`."""
-    image = _on_black(ImageOps.exif_transpose(image))
+    image.load()  # a TIFF turns itself upright as it loads
+    if image.getexif().get(ExifTags.Base.Orientation, 1) != 1:  # else spare a large copy
+        image = ImageOps.exif_transpose(image)
+    image = _on_black(image)
     fit, size = choose_fit(fit, layout), (layout.width, layout.height)
     if fit == "none" or image.size == size:
         return np.asarray(image.crop((0, 0, *size)))
@@ -46,7 +49,7 @@ def _on_black(image: Image.Image) -> Image.Image:
         grey[deep == image.info.get("transparency", -1)] = 0
         image = Image.fromarray(grey)
     if not image.has_transparency_data:
-        return image.convert("RGB")
+        return image if image.mode == "RGB" else image.convert("RGB")
     image = image.convert("RGBA")
     black = Image.new("RGB", image.size)
     black.paste(image, mask=image)

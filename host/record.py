@@ -15,8 +15,7 @@ from .layout import Bytes, Size
 #: Viewers slow down a GIF frame that is shorter than this many hundredths of a second.
 _SHORTEST_DELAY = 2
 _LARGEST_IN_GIF = 0xFFFF
-#: Each has a bright core and a dim rim in the palette of 256.
-_LAMP_COLORS = 127
+#: A lamp that is off can still be seen.
 _UNLIT = 22
 
 
@@ -76,15 +75,10 @@ def as_lamps(picture: Bytes, pitch: int) -> Image.Image:
     if pitch < 4:
         return Image.fromarray(picture.repeat(pitch, axis=0).repeat(pitch, axis=1))
     # Working on palette indices is quick, and gives lamps of one flat colour, which pack well.
-    lamps = Image.fromarray(np.maximum(picture, _UNLIT)).quantize(_LAMP_COLORS)
-    palette = np.zeros((_LAMP_COLORS, 3))
-    used = np.reshape(lamps.getpalette() or [], (-1, 3))[:_LAMP_COLORS]
-    palette[: len(used)] = used
+    lamps = Image.fromarray(np.maximum(picture, _UNLIT)).quantize(255)
     offsets = (np.arange(pitch) + 0.5) / pitch - 0.5
-    rings = np.digitize(np.hypot(offsets[:, None], offsets), [0.36, 0.45])
-    colors = np.asarray(lamps).repeat(pitch, axis=0).repeat(pitch, axis=1)
-    rings = np.tile(rings, picture.shape[:2])
-    indices = np.where(rings < 2, colors + rings * _LAMP_COLORS, 2 * _LAMP_COLORS)
-    image = Image.fromarray(indices.astype(np.uint8))
-    image.putpalette(np.vstack([palette, 0.45 * palette, [8, 8, 8]]).astype(np.uint8).tobytes())
+    lit = np.tile(np.hypot(offsets[:, None], offsets) < 0.44, picture.shape[:2])
+    indices = np.asarray(lamps).repeat(pitch, axis=0).repeat(pitch, axis=1)
+    image = Image.fromarray((indices + 1) * lit)
+    image.putpalette([0, 0, 0, *(lamps.getpalette() or [])[: 3 * 255]])
     return image

@@ -11,9 +11,6 @@ from .config import Config
 from .layout import Bytes
 from .sim_port import SimPort
 
-#: Takes the simulated time and `[height, width, RGB or RGBW]`.
-Watcher = Callable[[float, Bytes], None]
-
 #: A board that falls this many frames behind another has lost one, and is not waited for.
 _MOST_AHEAD = 16
 
@@ -25,7 +22,7 @@ class VirtualLeds:
         self._config = config
         self._latches: dict[int, deque[tuple[float, list[Bytes]]]] = {}
         self._held: list[Sequence[Bytes]] = [[] for _ in config.boards]
-        self.watchers: list[Watcher] = []
+        self.watchers: list[Callable[[float, Bytes], None]] = []
 
     def port(self, index: int, vcd: Path | None) -> SimPort:
         """A virtual board that stands in for board `index`."""

@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
+from amaranth_ws2812.host import link
+from amaranth_ws2812.host.ports import LinkError
+from amaranth_ws2812.host.sim_port import SimPort
 from tests import needs
 from tests.host.test_fseq import fseq
 
@@ -133,15 +136,15 @@ def test_the_manuals_ffmpeg_line():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGINT for another process")
 def test_ctrl_c_ends_cleanly_and_keeps_the_recording():
-    command = [*COMMAND, "show", "-", *PANEL, "--record", "out.png"]
+    command = [*COMMAND, "show", "-", *PANEL, "--size", "600x400", "--unpaced", "--record", "a.png"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         # Far more than a pipe holds, so this returns only once frames are being played.
-        process.stdin.write(FRAMES[0].tobytes() * 30_000)
+        process.stdin.write(FRAMES[0].repeat(200, axis=0).repeat(200, axis=1).tobytes() * 4)
         process.stdin.flush()
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
         assert b"Traceback" not in process.stderr.read()
-    assert recorded("out.png")[0] == [FRAMES[0].tolist()]
+    assert recorded("a.png")[0] == [FRAMES[0].tolist()]
 
 
 def test_patterns(lit):
@@ -183,7 +186,7 @@ def test_demo(ws2812):
     assert [len(line) for line in result.out.splitlines()[:16]] == [32] * 16
     assert result.out.endswith("saved demo.gif\n")
     frames, delays = recorded("demo.gif")
-    assert np.shape(frames) == (3, 256, 256, 3)
+    assert np.shape(frames) == (3, 224, 224, 3)
     assert frames[0] != frames[1] != frames[2]
     assert delays == pytest.approx([50] * 3, abs=10)
 
@@ -211,3 +214,43 @@ def test_refusals(ws2812, tmp_path, arguments, message):
     command, *rest = arguments.split()
     assert message in ws2812(command, "--port", "sim", *rest).refusal()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def plugged(monkeypatch):
+    """A virtual board of sixteen two-LED strips, in the place of the serial port."""
+
+    class Cable(SimPort):
+        unplugged_at = float("inf")
+
+        def open(self):
+            self.write(b"")
+
+        def write(self, data):
+            if self.now() > self.unplugged_at:
+                raise LinkError("it is unplugged")
+            super().write(data)
+
+        def close(self):
+            """The board stays powered between commands."""
+
+    shown = []
+    cable = Cable([("ws2812b", 2)] * 16, on_show=lambda _, colors: shown.append(np.array(colors)))
+    monkeypatch.setattr(link, "SerialPort", lambda _: cable)
+    return cable, shown
+
+
+def test_off_without_a_layout_reaches_every_lane(ws2812, plugged):
+    _, shown = plugged
+    assert ws2812("fill", "white", "--lanes", 16, "--pixels", 2).status == 0
+    assert (shown[-1] == 255).all()
+    assert ws2812("off").status == 0
+    assert not shown[-1].any()
+
+
+def test_a_show_that_ends_unplugged_fails(ws2812, plugged):
+    cable, shown = plugged
+    cable.unplugged_at = 0.3
+    result = ws2812("show", "ramp", "--pixels", 2, "--frames", 20)
+    assert "the last frame was not shown" in result.refusal(1)
+    assert 0 < len(shown) < 20

@@ -73,6 +73,8 @@ def test_boards_are_written_to_at_the_same_time(monkeypatch):
     together, sent = threading.Barrier(3, timeout=10), {}
 
     class BlockingLink:
+        present = True
+
         def __init__(self, port, **_):
             self.port = port
 
