@@ -59,16 +59,16 @@ class BitSampler(wiring.Component):
             "end": Out(1),
         }
         super().__init__({**members, "threshold": In(8)} if threshold is None else members)
-        # Cycles since the bit began, or since the line was last high after that.
-        self._timer = Signal(range(latch + 1), reset_less=True)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        level, timer = self.bit, self._timer
+        level = self.bit
         before = Signal()
         m.submodules.synchronizer = FFSynchronizer(self.din, level, reset_less=False)
         m.d.sync += before.eq(level)
 
+        # Cycles since the bit began, or since the line was last high after that.
+        timer = Signal(range(self._latch + 1), reset_less=True)
         m.d.comb += self.age.eq(timer)
         m.d.comb += self.strobe.eq(self.busy & (self.age == (self._threshold or self.threshold)))
         if self._hold is None:
@@ -80,7 +80,7 @@ class BitSampler(wiring.Component):
 
         m.d.sync += timer.eq(timer + 1)
         with m.If(~self.busy & (level | ~self.active)):
-            m.d.sync += timer.eq(2)
+            m.d.sync += timer.eq(2)  # if this is a bit's first sample, the next is its second
 
         # Counting up, the first number that has all of `latch`'s ones is `latch` itself.
         m.d.comb += self.end.eq(self.active & ~level & (timer & self._latch == self._latch))

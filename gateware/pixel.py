@@ -36,22 +36,22 @@ class Pixel(wiring.Component):
 
     def __init__(self, chip: Chip | str, clock: Clock) -> None:
         self.chip = get_chip(chip)
-        self.timing = timing = solve_pixel(self.chip, clock)
+        self.timing = solve_pixel(self.chip, clock)
         width = 8 * self.chip.bytes_per_pixel
         leds = {name: Out(1) for letter, name in _OUTPUTS.items() if letter in self.chip.order}
         super().__init__({"din": In(1), "dout": Out(1), "color": Out(width), **leds})
-        self._sampler = BitSampler(
-            timing.threshold, hold=timing.rise + timing.t1h, latch=timing.latch
-        )
-        # The word so far, below a marker bit that reaches the top when it is whole.
-        self._shifter = Signal(width + 1, reset_less=True)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.sampler = sampler = self._sampler
+        timing = self.timing
+        m.submodules.sampler = sampler = BitSampler(
+            timing.threshold, hold=timing.rise + timing.t1h, latch=timing.latch
+        )
         m.d.comb += sampler.din.eq(self.din)
 
-        shifter, full = self._shifter, self._shifter[-1]
+        # The word so far, below a marker bit that reaches the top when it is whole.
+        shifter = Signal(len(self.color) + 1, reset_less=True)
+        full = shifter[-1]
         with m.If(sampler.end & full):
             m.d.sync += self.color.eq(shifter)
         with m.If(~sampler.active):
@@ -59,13 +59,13 @@ class Pixel(wiring.Component):
         with m.Elif(sampler.strobe & ~full):
             m.d.sync += shifter.eq(Cat(sampler.bit, shifter))
 
-        forward = sampler.busy & full & (sampler.age == self.timing.rise)
+        forward = sampler.busy & full & (sampler.age == timing.rise)
         m.d.sync += self.dout.eq((self.dout | forward) & ~sampler.done)
 
-        divider = Signal(range(self.timing.pwm_step))
+        divider = Signal(range(timing.pwm_step))
         ramp = Signal(8)
         m.d.sync += divider.eq(divider + 1)
-        with m.If(divider == self.timing.pwm_step - 1):
+        with m.If(divider == timing.pwm_step - 1):
             m.d.sync += [divider.eq(0), ramp.eq(ramp + 1)]
         # `level + ramp` overflows in the last `level` steps. That needs no state, so across a
         # change of colour an output is only ever on when the old or the new level would be.

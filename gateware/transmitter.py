@@ -41,7 +41,8 @@ class Transmitter(wiring.Component):
         High from when bytes come late until that frame's `last` is taken. The frame ends on the
         wire at once and the rest of it is discarded, so no pixel lands on the wrong LED.
     idle
-        High when the reset has passed and no frame is under way.
+        High when the reset has passed and no frame is under way. A simulator may skip cycles in
+        which it is high and `valid` is low.
     timing
         Only when `timing` is `None`: cycle counts with `0 < t0h < t1h < period` and
         `reset_bits > 0`. Change them only while the component is held in reset.
@@ -59,29 +60,28 @@ class Transmitter(wiring.Component):
         }
         super().__init__(members if timing else {**members, "timing": In(TIMING_LAYOUT)})
 
-        # Counting from 0 takes the least logic; from 1, the `timing` port needs no subtraction.
-        self._first = first = 0 if timing else 1
-        # The cycle within a bit period. It rests while idle.
-        self._phase = Signal(range(timing.period if timing else 2**8), init=first)
-        # The bit period within a byte, or within the reset.
-        self._bits = Signal(range(max(timing.reset_bits, 8) if timing else 2**16), init=first)
-        # High when `_phase` is at its first count: all else moves on at the end of that cycle.
-        self._step = Signal()
-        # This bit period is the last of its byte or of the reset.
-        self._done = Signal()
-        # A byte is on the wire, and another is to follow it.
-        self._sending = Signal()
-        self._more = Signal()
-        self._shifters = [Signal(8, name=f"shifter{n}", reset_less=True) for n in range(lanes)]
-
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        timing, first, column = self._fixed or self.timing, self._first, self.input
-        phase, bits, step, done = self._phase, self._bits, self._step, self._done
-        sending, more, shifters = self._sending, self._more, self._shifters
+        fixed, column = self._fixed, self.input
+        timing = fixed or self.timing
+
+        # Counting from 0 takes the least logic; from 1, the `timing` port needs no subtraction.
+        first = 0 if fixed else 1
 
         def last_of(count: Value | int) -> Value | int:
-            return count if first else count - 1
+            return count - 1 if fixed else count
+
+        # The cycle within a bit period. It rests while idle.
+        phase = Signal(range(fixed.period) if fixed else self.timing.period.shape(), init=first)
+        # The bit period within a byte, or within the reset.
+        bits = Signal(
+            range(max(fixed.reset_bits, 8)) if fixed else self.timing.reset_bits.shape(), init=first
+        )
+        step = Signal()  # `phase` has restarted: all else moves on at the end of this cycle
+        done = Signal()  # this bit period is the last of its byte or of the reset
+        sending = Signal()  # a byte is on the wire
+        more = Signal()  # and another is to follow it
+        shifters = [Signal(8, name=f"shifter{n}", reset_less=True) for n in range(len(self.dout))]
 
         due = step & done & more
         offered = column.valid & ~self.underrun
