@@ -64,7 +64,10 @@ def cycles_a_pixel() -> int:
 
 
 def litex_verilog() -> tuple[str, str]:
-    """LiteX's core at 12 MHz with its bus and memory for two LEDs, and the bus's wide ports."""
+    """LiteX's core at 12 MHz with memory for two LEDs, and its bus's wide ports.
+
+    The bus is write-only, which makes the core smaller and its job nearer to ours.
+    """
     from litex.soc.cores.led import WS2812
     from migen import Signal
     from migen.fhdl.verilog import convert
@@ -72,11 +75,11 @@ def litex_verilog() -> tuple[str, str]:
     pad = Signal(name="pad")
     core = WS2812(pad, nleds=2, sys_clk_freq=12e6)
     ports = {pad}
-    for name in "adr", "dat_w", "dat_r", "sel", "cyc", "stb", "ack", "we":
+    for name in "adr", "dat_w", "sel", "cyc", "stb", "ack", "we":
         signal = getattr(core.bus, name)
         signal.name_override = name
         ports.add(signal)
-    return str(convert(core, ios=ports, name="litex")), "adr dat_w dat_r"
+    return str(convert(core, ios=ports, name="litex")), "adr dat_w"
 
 
 def main() -> None:

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The cores as self-contained Verilog, for projects that do not use Amaranth."""
 
 import re
@@ -119,6 +120,8 @@ def _verilog(
     m.d.comb += [value.eq(ports[key]) for key, value in inputs.items()]
     m.d.comb += [ports[key].eq(value) for key, value in outputs.items()]
     design = rtlil.convert(m, name=name, ports=list(ports.values()), emit_src=False)
+    # Amaranth numbers ports from 0, and Yosys would put that one, the clock, last.
+    design = re.sub(r"(?<=put )\d+(?= +\\)", lambda number: str(int(number[0]) + 1), design)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "core.il").write_text(design, encoding="utf-8")

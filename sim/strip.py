@@ -71,7 +71,7 @@ def edges_from_samples(samples: ArrayLike, clock: Clock) -> Times:
     if levels.ndim != 1 or not np.isin(levels, (0, 1)).all():
         raise InputError("samples must be a flat list of 0 and 1; pass one lane at a time")
     changes = np.flatnonzero(np.diff(levels.astype(bool), prepend=False))
-    return changes * float(10**9 / parse_clock(clock))
+    return changes.astype(np.float64) * float(10**9 / parse_clock(clock))
 
 
 class Strip:

@@ -1,0 +1,53 @@
+"""The transmitter inside your own Amaranth design: a red dot that runs along a strip."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import Out
+from amaranth.sim import Simulator
+
+from amaranth_ws2812.gateware import Transmitter, solve_timing
+from amaranth_ws2812.sim import Strip, edges_from_samples
+
+CHIP, CLOCK, PIXELS = "ws2812b", 12e6, 4
+
+
+class RunningDot(wiring.Component):
+    dout: Out(1)
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.transmitter = transmitter = Transmitter(solve_timing(CHIP, CLOCK))
+        m.d.comb += self.dout.eq(transmitter.dout)
+
+        dot = Signal(range(PIXELS))
+        pixel = Signal(range(PIXELS))
+        channel = Signal(range(3))  # in wire order: green, red, blue
+        stream = transmitter.input
+        m.d.comb += [
+            stream.valid.eq(1),
+            stream.p.data[0].eq(Mux((pixel == dot) & (channel == 1), 255, 0)),
+            stream.p.last.eq((pixel == PIXELS - 1) & (channel == 2)),
+        ]
+        with m.If(stream.ready):
+            m.d.sync += channel.eq(channel + 1)
+            with m.If(channel == 2):
+                m.d.sync += [channel.eq(0), pixel.eq(pixel + 1)]
+            with m.If(stream.p.last):
+                m.d.sync += [pixel.eq(0), dot.eq(Mux(dot == PIXELS - 1, 0, dot + 1))]
+        return m
+
+
+if __name__ == "__main__":
+    design, samples = RunningDot(), []
+
+    async def record(ctx):
+        for _ in range(15_500):  # three frames
+            await ctx.tick()
+            samples.append(ctx.get(design.dout))
+
+    simulator = Simulator(design)
+    simulator.add_clock(1 / CLOCK)
+    simulator.add_testbench(record)
+    simulator.run()
+    for latch in Strip(CHIP, PIXELS).feed(edges_from_samples(samples, CLOCK)).latches:
+        print(*(color.tobytes().hex() for color in latch.rgb))

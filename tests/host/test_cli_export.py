@@ -1,0 +1,43 @@
+import re
+
+import pytest
+
+
+def test_export_with_every_option(ws2812, tmp_path):
+    file = tmp_path / "my leds.v"
+    options = "--chip xl-3535 --clock 100MHz --lanes 3 --fastest --name leds"
+    assert ws2812("export", "transmitter", *options.split(), "-o", file).status == 0
+    verilog = file.read_text()
+    assert re.search(r"// period +175 cycles", verilog)
+    assert "module leds(clk, rst, " in verilog
+    assert "input [23:0] data;" in verilog
+
+
+def test_export_a_pixel(ws2812, tmp_path):
+    assert ws2812("export", "pixel", "--clock", "24MHz", "-o", tmp_path / "p.v").status == 0
+    assert "module ws2812_pixel(clk, rst, din, dout, color, " in (tmp_path / "p.v").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("pixel --clock 12MHz", "too coarse"),
+        ("pixel --clock 24MHz --lanes 2", "for a transmitter"),
+        ("transmitter --clock 2MHz", "3 MHz works"),
+        ("transmitter --clock 12MHz --lanes 17", "1 to 16 lanes"),
+        ("transmitter --clock 12MHz --chip none", "unknown chip"),
+        ("transmitter --clock 12MHz --name a;b", "no module name"),
+        ("transmitter", "--clock"),
+        ("toaster --clock 12MHz", "toaster"),
+    ],
+)
+def test_a_refusal_leaves_the_old_file(ws2812, tmp_path, arguments, words):
+    file = tmp_path / "core.v"
+    file.write_text("mine")
+    assert words in ws2812("export", *arguments.split(), "-o", file).refusal()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_an_unwritable_place_is_refused(ws2812, tmp_path):
+    result = ws2812("export", "pixel", "--clock", "24MHz", "-o", tmp_path / "no" / "p.v")
+    assert "cannot write" in result.refusal()
