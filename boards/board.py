@@ -21,18 +21,23 @@ DEFAULT_BOARD = "icebreaker"
 #: The controller's clock on every board: four cycles a bit at 12 Mbaud.
 CONTROLLER_CLOCK = 48_000_000
 
+_OPENFPGALOADER = "openFPGALoader", "-b", "ice40_generic", "-f"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Board:
     """An iCE40 board whose platform has a default clock and a `uart` resource.
 
-    A pin is a header pin as amaranth-boards names it, such as `pmod_0:1`, or a package pin.
+    A pin is a header pin such as `PMOD1A:1` or, in amaranth-boards' words, `pmod_0:1`; or else a
+    package pin such as `47`.
     """
 
     name: str
     platform: Callable[[], LatticeICE40Platform]
-    #: The pin of each lane.
-    lanes: tuple[str, ...]
+    #: The pins to use: one for each lane, or for the pixel DIN, DOUT, red, green, blue and white.
+    pins: tuple[str, ...]
+    #: How many of them are the controller's lanes.
+    lanes: int
     #: The pin for a strip's far end, or `None` to build without `probe`.
     echo: str | None = None
     #: The most bytes in a frame: a power of two, and half the RAM.
@@ -42,22 +47,22 @@ class Board:
     #: Whether the clock arrives on the PLL's own pad.
     pll_pad: bool = False
     #: The programmers that can flash it, best first, each with its arguments before the file.
-    programmers: tuple[tuple[str, ...], ...] = (
-        ("iceprog",),
-        ("openFPGALoader", "-b", "ice40_generic", "-f"),
-    )
-    #: The names printed on the board, by amaranth-boards' name for the header.
+    programmers: tuple[tuple[str, ...], ...] = (("iceprog",), _OPENFPGALOADER)
+    #: The names printed on the board, each with amaranth-boards' name for that header.
     headers: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.lanes) <= MAX_LANES:
-            raise InputError(f"a board has 1 to {MAX_LANES} lanes; give that many pins")
+        if not 1 <= self.lanes <= min(MAX_LANES, len(self.pins)):
+            raise InputError(
+                f"{self.lanes} lanes on {len(self.pins)} pins cannot be built; "
+                f"use 1 to {MAX_LANES} lanes, with a pin for each"
+            )
 
     def controller(self) -> Controller:
         """The gateware that is both flashed and simulated."""
         return Controller(
             clock=CONTROLLER_CLOCK,
-            lanes=len(self.lanes),
+            lanes=self.lanes,
             capacity=self.capacity,
             spram=self.spram,
             probe=self.echo is not None,
@@ -73,13 +78,14 @@ _PMOD = 1, 2, 3, 4, 7, 8, 9, 10
 _ICEBREAKER = Board(
     name="icebreaker",
     platform=ICEBreakerPlatform,
-    lanes=_pins("pmod_0", *_PMOD) + _pins("pmod_1", *_PMOD),
+    pins=_pins("PMOD1A", *_PMOD) + _pins("PMOD1B", *_PMOD),
+    lanes=16,
     # Of PMOD 2's pins, a button's is safest as an input while the snap-off part is attached.
-    echo="pmod_2:4",
+    echo="PMOD2:4",
     capacity=65536,
     spram=True,
     pll_pad=True,
-    headers=(("pmod_0", "PMOD1A"), ("pmod_1", "PMOD1B"), ("pmod_2", "PMOD2")),
+    headers=(("PMOD1A", "pmod_0"), ("PMOD1B", "pmod_1"), ("PMOD2", "pmod_2")),
 )
 
 _ALL = (
@@ -88,31 +94,33 @@ _ALL = (
         _ICEBREAKER,
         name="icesugar",
         platform=ICESugarPlatform,
-        # PMOD1 shares its pins with the UART and USB.
-        lanes=_pins("pmod_1", *_PMOD) + _pins("pmod_2", *_PMOD),
-        echo="pmod_0:4",
+        # PMOD1 shares half its pins with the UART and USB.
+        pins=_pins("PMOD2", *_PMOD) + _pins("PMOD3", *_PMOD),
+        echo="PMOD1:4",
         programmers=(("icesprog",),),
         headers=(
-            ("pmod_0", "PMOD1"),
-            ("pmod_1", "PMOD2"),
-            ("pmod_2", "PMOD3"),
-            ("pmod_3", "PMOD4"),
+            ("PMOD1", "pmod_0"),
+            ("PMOD2", "pmod_1"),
+            ("PMOD3", "pmod_2"),
+            ("PMOD4", "pmod_3"),
         ),
     ),
     Board(
         name="icestick",
         platform=ICEStickPlatform,
-        lanes=_pins("pmod_0", 1, 2, 3, 4),
-        headers=(("pmod_0", "J2"), ("j_1", "J1"), ("j_3", "J3")),
+        pins=_pins("J2", *_PMOD),
+        lanes=4,
+        headers=(("J2", "pmod_0"), ("J1", "j_1"), ("J3", "j_3")),
     ),
     Board(
         name="hx8k",
         platform=ICE40HX8KBEVNPlatform,
-        lanes=_pins("j_2", 9, 10, 11, 12, 13, 14, 17, 18, 19, 20, 21, 22, 25, 26, 27, 28),
-        echo="j_2:29",
+        pins=_pins("J2", 9, 10, 11, 12, 13, 14, 17, 18, 19, 20, 21, 22, 25, 26, 27, 28),
+        lanes=16,
+        echo="J2:29",
         capacity=8192,
-        programmers=(("iceprog", "-S"),),
-        headers=(("j_1", "J1"), ("j_2", "J2"), ("j_3", "J3"), ("j_4", "J4")),
+        programmers=(("iceprog", "-S"), _OPENFPGALOADER),
+        headers=(("J1", "j_1"), ("J2", "j_2"), ("J3", "j_3"), ("J4", "j_4")),
     ),
 )
 

@@ -17,10 +17,12 @@ log = logging.getLogger(__name__)
 MARGIN = 1.1
 SEEDS = range(1, 9)
 
-# SPRAM has no start contents, but an Amaranth memory always has.
+# SPRAM has no start contents, but an Amaranth memory always has. ABC takes a wire to cost
+# 250 ps; on these parts it is nearer 2000, and knowing so it makes shallower logic.
 _SCRIPT = """
 read_rtlil top.il
 delete t:$meminit_v2
+scratchpad -set synth_ice40.abc9.W 2000
 synth_ice40 -top top
 write_json top.json
 """
@@ -44,7 +46,7 @@ class Build:
 def build(design: Design) -> Build:
     """Build `design`, or find it in the cache. Raises `Error` if it is too slow for its clock."""
     platform = design.board.platform()
-    plan = platform.prepare(design, "top", emit_src=False)
+    plan = platform.prepare(design.module(platform), "top", emit_src=False)
     sources = {name: plan.files[name] for name in ("top.il", "top.pcf")}
     part = [
         platform._nextpnr_device_options[platform.device],

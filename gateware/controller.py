@@ -43,6 +43,8 @@ class Controller(wiring.Component):
         Changes with every frame shown.
     fault
         High from any counted error until the next ping.
+    divisor
+        For simulators: the UART's cycles a bit.
     busy
         For simulators: once this and the inputs have rested for 32 cycles, no state changes.
     """
@@ -66,6 +68,7 @@ class Controller(wiring.Component):
                 "echo": In(1),
                 "activity": Out(1),
                 "fault": Out(1),
+                "divisor": Out(link.DIVISOR_BITS),
                 "busy": Out(1),
             }
         )
@@ -93,6 +96,7 @@ class Controller(wiring.Component):
             receiver.rx.eq(self.rx),
             receiver.divisor.eq(rate.divisor),
             sender.divisor.eq(rate.divisor),
+            self.divisor.eq(rate.divisor),
             self.tx.eq(sender.tx),
             player.settings.eq(parser.settings),
             player.tag.eq(parser.frame_tag),

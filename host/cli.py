@@ -2,12 +2,23 @@
 
 import logging
 import os
+import signal
 import sys
 
 import typer
 
 from ..gateware.errors import Error, InputError
-from . import cli_chips, cli_demo, cli_export, cli_show
+from . import (
+    cli_board,
+    cli_bridge,
+    cli_build,
+    cli_check,
+    cli_chips,
+    cli_demo,
+    cli_emulate,
+    cli_export,
+    cli_show,
+)
 from .console import NoticeHandler, notice
 
 app = typer.Typer(
@@ -22,10 +33,17 @@ for command in (
     cli_chips.chips,
     cli_chips.timing,
     cli_export.export,
+    cli_build.build,
+    cli_build.flash,
     cli_show.show,
     cli_show.fill,
     cli_show.off,
     cli_show.identify,
+    cli_board.info,
+    cli_board.probe,
+    cli_bridge.bridge,
+    cli_emulate.emulate,
+    cli_check.check,
 ):
     app.command()(command)
 
@@ -38,7 +56,7 @@ def run(arguments: list[str]) -> int:
     try:
         return int(app(arguments or ["--help"], prog_name="ws2812", standalone_mode=False) or 0)
     except typer.TyperException as error:
-        notice(f"error: {error.format_message().rstrip('.')}; see --help")
+        notice(f"error: {' '.join(error.format_message().split()).rstrip('.')}; see --help")
         return 2
     except Error as error:
         notice(f"error: {error}")
@@ -56,4 +74,6 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    # Being told to stop ends a command as tidily as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(run(sys.argv[1:]))

@@ -14,9 +14,11 @@ from ..gateware.errors import Error, InputError
 from ..gateware.link import BASE_BAUD
 
 _FT2232H = 0x0403, 0x6010
-_ICELINK = 0x1D50, 0x602B
-#: Hundreds of other products use an FT2232H, so its product name has to match as well.
-_PRODUCTS = "icebreaker", "lattice ftusb"
+#: The boards' USB identities. Many other devices share the numbers, so the name must match too.
+_PRODUCTS: dict[tuple[int | None, int | None], tuple[str, ...]] = {
+    _FT2232H: ("icebreaker", "lattice ftusb"),
+    (0x1D50, 0x602B): ("daplink", "icelink"),
+}
 
 
 class LinkError(Error):
@@ -58,26 +60,30 @@ def _is_programmer(info: ListPortInfo) -> bool:
     return info.device.endswith(("0", "A"))
 
 
-def _is_board(info: ListPortInfo) -> bool:
+def _is_named(info: ListPortInfo) -> bool:
     product = f"{info.product} {info.interface} {info.description}".lower()
-    named = (info.vid, info.pid) == _FT2232H and any(name in product for name in _PRODUCTS)
-    return (named and not _is_programmer(info)) or (info.vid, info.pid) == _ICELINK
+    return any(name in product for name in _PRODUCTS[info.vid, info.pid])
+
+
+def candidate_ports() -> list[ListPortInfo]:
+    """The ports that have the USB numbers of a supported board. None is opened."""
+    ports = list_ports.comports()
+    return [
+        info for info in ports if (info.vid, info.pid) in _PRODUCTS and not _is_programmer(info)
+    ]
 
 
 def find_port() -> str:
-    """The one port whose USB identity is that of a supported board. No port is opened."""
-    ports = list_ports.comports()
-    boards = sorted(info.device for info in ports if _is_board(info))
+    """The one port whose whole USB identity is that of a supported board."""
+    candidates = candidate_ports()
+    boards = sorted(info.device for info in candidates if _is_named(info))
     if len(boards) == 1:
         return boards[0]
     if boards:
         raise InputError(f"there are boards on {' and '.join(boards)}; choose one with --port")
-    unnamed = [i.device for i in ports if (i.vid, i.pid) == _FT2232H and not _is_programmer(i)]
-    if unnamed:
-        raise LinkError(
-            f"{unnamed[0]} is an FT2232H that does not say which product it is; "
-            f"if it is your board, add --port {unnamed[0]}"
-        )
+    if candidates:
+        name = candidates[0].device
+        raise LinkError(f"{name} does not say what it is; if it is your board, add --port {name}")
     raise LinkError("no board found; plug it in, name its port with --port, or try --port sim")
 
 

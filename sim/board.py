@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..boards.board import CONTROLLER_CLOCK as CLOCK
 from ..boards.board import DEFAULT_BOARD, Board, get_board
-from .controller import ACTIVITY, FAULT, LANES, TX, best_engine
+from ..gateware.link import BASE_BAUD
+from .controller import ACTIVITY, DIVISOR, FAULT, LANES, TX, best_engine
 from .engine import Changes, Engine
 from .strip import Colors, Fault, Strip, Times
 from .vcd import PinDump
@@ -69,6 +70,12 @@ class VirtualBoard:
     @property
     def fault_led(self) -> bool:
         return bool(self._outputs >> FAULT & 1)
+
+    @property
+    def baud(self) -> float:
+        """The rate at which the board's UART runs."""
+        divisor = self._outputs % (1 << LANES) >> DIVISOR
+        return CLOCK / divisor if divisor else BASE_BAUD
 
     @property
     def longest_run(self) -> int:

@@ -6,6 +6,7 @@ from pathlib import Path
 from .. import gateware
 from ..boards import board as board_module
 from ..boards.board import Board
+from ..gateware.link import DIVISOR_BITS
 from . import engine
 from .engine import Engine, Harness
 from .engine_amaranth import AmaranthEngine
@@ -14,15 +15,17 @@ from .engine_cxxrtl import CxxrtlEngine, NoCompiler
 log = logging.getLogger(__name__)
 
 #: The pins' places in the output bundle. The input bundle is RX, then the echo.
-TX, ACTIVITY, FAULT, LANES = range(4)
+TX, ACTIVITY, FAULT, DIVISOR = range(4)
+LANES = DIVISOR + DIVISOR_BITS
 
 
 def harness(board: Board) -> Harness:
     controller = board.controller()
+    leds = controller.activity, controller.fault
     return Harness(
         controller,
         inputs=[controller.rx, controller.echo],
-        outputs=[controller.tx, controller.activity, controller.fault, controller.dout],
+        outputs=[controller.tx, *leds, controller.divisor, controller.dout],
         busy=controller.busy,
     )
 
@@ -31,7 +34,7 @@ def design_key(board: Board) -> list[str]:
     """All that the design is made from. Elaborating it for a hash would take two seconds."""
     files = sorted(Path(gateware.__file__).parent.glob("*.py"))
     files += [Path(name) for name in (board_module.__file__, engine.__file__, __file__)]
-    parameters = len(board.lanes), board.capacity, board.spram, board.echo is None
+    parameters = board.lanes, board.capacity, board.spram, board.echo is None
     return [repr(parameters), *(file.read_text(encoding="utf-8") for file in files)]
 
 

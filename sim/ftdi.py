@@ -24,7 +24,8 @@ class Ftdi:
     """
 
     def __init__(self, board: VirtualBoard, *, latency: float = LATENCY) -> None:
-        self.board, self.baud = board, BASE_BAUD
+        self.board = board
+        self.baud: float = BASE_BAUD
         self.duty, self.rate_error = 0.5, 0.0
         self._latency = latency * CLOCK
         self._sending = Changes.of()  # levels that the board has yet to reach
