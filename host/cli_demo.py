@@ -19,7 +19,7 @@ _SIDE = 224
 
 @with_lights
 def demo(lights: Lights) -> None:
-    """Play an animation through the simulated system, and save it as demo.gif."""
+    """Play an animation through the simulated system. It is saved as demo.gif."""
     path = lights.record or Path("demo.gif")
     lights = replace(lights, port=lights.port or "sim")
     if not lights.loaded.sized:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..gateware.errors import InputError
 from .color import format_current
 from .config import Config, load_config
 from .console import notice
@@ -19,8 +20,8 @@ from .preview import Preview
 from .settings import TOP, read_value
 
 
-def _option(metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False, **more)
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def _switch(names: str, text: str) -> Any:
@@ -66,12 +67,18 @@ class Lights:
     unpaced: Annotated[
         bool, _switch("--unpaced", "Every frame, in order, as fast as the board takes them.")
     ] = False
-    start: Annotated[float, _option("SECONDS", "Start this far in.", min=0, max=10**7)] = 0
-    frames: Annotated[int | None, _option("N", "Stop after N frames.", min=1, max=10**15)] = None
+    start: Annotated[float, _option("SECONDS", "Start this far in.")] = 0
+    frames: Annotated[int | None, _option("N", "Stop after N frames.")] = None
     vcd: Annotated[Path | None, _option("FILE", "With sim: save the output pins.")] = None
     record: Annotated[
         Path | None, _option("FILE", "With sim: save what the LEDs showed, as PNG or GIF.")
     ] = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.start <= 10**7:
+            raise InputError(f"--start cannot be {self.start}; use 0 to 10000000 seconds")
+        if self.frames is not None and not 1 <= self.frames <= 10**9:
+            raise InputError(f"--frames cannot be {self.frames}; use 1 to 1000000000")
 
     @functools.cached_property
     def loaded(self) -> Config:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, islice
-from math import isnan
 from pathlib import Path
 from typing import Annotated
 
@@ -48,10 +47,7 @@ def show(
         ),
     ] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Repeat until Ctrl-C.")] = False,
-    fps: Annotated[
-        float | None,
-        typer.Option(metavar="F", min=0.001, max=10_000, help="Play at this rate."),
-    ] = None,
+    fps: Annotated[float | None, typer.Option(metavar="F", help="Play at this rate.")] = None,
     size: Annotated[
         str | None, typer.Option(metavar="WxH", help="Raw frames are pictures of this size.")
     ] = None,
@@ -59,9 +55,9 @@ def show(
         int, typer.Option(metavar="C", min=1, help="The .fseq channel of the first pixel.")
     ] = 1,
 ) -> None:
-    """Play a picture, an animation, a sequence, raw frames or a test pattern."""
-    if isnan(lights.start + (fps or 0)):
-        raise InputError("--start or --fps is not a number; give one such as 2.5")
+    """Play a picture, animation, sequence, pipe or test pattern."""
+    if fps is not None and not 0.001 <= fps <= 10_000:
+        raise InputError(f"--fps cannot be {fps}; use 0.001 to 10000")
     with _open_clip(source, lights, fit, fps, size, first_channel) as clip:
         if loop and clip.is_pipe:
             raise InputError("a pipe cannot be played twice; drop --loop, or loop its writer")
@@ -154,7 +150,7 @@ def fill(
 
 @with_lights
 def off(lights: Lights) -> None:
-    """Turn the LEDs off: without a layout, on every lane of the board."""
+    """Turn the LEDs off. Without a layout, it reaches every lane of the board."""
     with _every_lane(lights, None).open(quiet=True) as display:
         display.fill("black")
 
@@ -164,7 +160,7 @@ def identify(
     lights: Lights,
     loop: Annotated[bool, typer.Option("--loop", help="Repeat until Ctrl-C.")] = False,
 ) -> None:
-    """Mark each lane with its number, direction and colour order."""
+    """Show each lane's number, direction and colour order."""
     lights = _every_lane(lights, 60)
     boards = lights.loaded.layout.boards
     marks = Marks(lights.loaded.layout)

@@ -118,8 +118,11 @@ def _read_toml(path: Path) -> Table:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{path} is over the limit of 1 MB for a configuration; name a TOML file")
+    if not text.strip():
+        raise InputError(f"{path} is empty; write lines such as pixels = 60")
     try:
-        return tomllib.loads(text)
+        # Text copied from a web page may have no-break spaces.
+        return tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{path} is not TOML: {error}; write lines such as pixels = 60 and order = "GRB"'

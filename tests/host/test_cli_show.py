@@ -208,6 +208,8 @@ def test_demo(ws2812):
         ("show ramp --fit squash", "contain, cover"),
         ("show ramp --start 99", "earlier --start"),
         ("show ramp --fps nan", "--fps"),
+        ("show ramp --start inf", "--start"),
+        ("show ramp --frames 0", "--frames"),
     ],
 )
 def test_refusals(ws2812, tmp_path, arguments, message):

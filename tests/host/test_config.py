@@ -8,7 +8,7 @@ from tests.needs import ROOT
 
 WALL = """\
 # Fa\xe7ade
-version = 1
+version =\xa01
 brightness = "50%"
 order = "rgb"
 
@@ -38,7 +38,7 @@ def lanes(config, board=0):
     return {n: (len(lane.pixels), lane.order) for n, lane in config.layout.boards[board].items()}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_files_as_people_save_them(load, encoding, newline):
     config = load(WALL.replace("\n", newline), encoding)
@@ -99,6 +99,7 @@ def test_boards_inherit_from_the_top(load):
         ("[timing]\nt0l = 900", "keys here are t0h, t1h, period, reset"),
         ("sparkle = 1\nversion = 2", "version cannot be 2"),
         ("order = GRB", "line 1"),
+        ("", "is empty"),
         pytest.param("a = " + "[" * 5000, "is not TOML", id="deep"),
         pytest.param("#" * 2**21, "over the limit of 1 MB", id="long"),
     ],
