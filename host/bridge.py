@@ -13,7 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from ..gateware.errors import Error, InputError
 from .bridge_artnet import ArtNet
@@ -23,9 +23,7 @@ from .bridge_opc import Opc
 from .bridge_protocol import Address, Protocol, UniverseProtocol
 from .bridge_sacn import Sacn, group
 from .bridge_sockets import Sockets
-
-if TYPE_CHECKING:
-    from .display import Display
+from .display import Display
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +56,6 @@ class FrameQueue:
         self._changed = threading.Condition()
         self._awaited = False
 
-    def __len__(self) -> int:
-        return len(self._frames)
-
     def put(self, frame: Queued) -> None:
         with self._changed:
             # A frame that the writer is already waking up for is not stale.
@@ -78,6 +73,11 @@ class FrameQueue:
                 self._changed.wait(timeout)
                 self._awaited = False
             return self._frames.popleft() if self._frames else None
+
+    def skip_to_newest(self) -> None:
+        with self._changed:
+            while len(self._frames) > 1:
+                self.dropped += self._frames.popleft().received
 
 
 class Bridge:
@@ -117,7 +117,7 @@ class Bridge:
         self._stack.close()
 
     def stop(self) -> None:
-        """Make `feed` return after the frame in hand. Safe in a signal handler."""
+        """Make `feed` show the newest frame and return. Safe in a signal handler."""
         self._stopping = True
 
     @property
@@ -127,16 +127,18 @@ class Bridge:
 
     def feed(
         self,
-        display: "Display",
+        display: Display,
         frames: int | None = None,
         progress: Callable[[], None] = lambda: None,
     ) -> None:
         """Show what arrives until `stop`, or until `frames` have been shown."""
         limit = frames or inf
         busy_at = time.monotonic()
-        while self.shown < limit and not self._stopping:
-            if self._receiver.done():
-                return self._receiver.result()
+        last_round = False
+        while self.shown < limit and not last_round:
+            if last_round := self._stopping or self._receiver.done():
+                self._receiver.result()  # raises whatever ended it
+                self._queue.skip_to_newest()
             display.wait()
             before, wall = display.now(), time.monotonic()
             frame = self._queue.take(TICK)

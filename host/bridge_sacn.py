@@ -90,8 +90,9 @@ class Sacn(UniverseProtocol):
         # its own, and they may never get here. xLights names none, so its own sync counts.
         own = self.stream((host, cid), now)
         for stream in self.streams.values():
-            named = stream.sync_universe
-            if named == universe if named else stream is own:
+            if universe == stream.sync_universe != 0 or (
+                stream is own and not stream.sync_universe
+            ):
                 stream.sync(now)
 
     def _follow(self, universe: int) -> None:

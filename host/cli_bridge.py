@@ -6,18 +6,16 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ..gateware.errors import InputError
+from .bridge import Bridge, Ports
+from .bridge_frames import Patch
 from .cli_lights import Lights, with_lights
 from .console import err, notice, out
 
-if TYPE_CHECKING:
-    from .bridge import Bridge
-
-_FRAME_FATES = "dropped", "partial"
 _PACKET_FATES = "late", "outside", "ignored", "junk"
 
 
@@ -75,9 +73,6 @@ def bridge(
     ] = None,
 ) -> None:
     """Show what arrives by DDP, E1.31 (sACN), Art-Net or Open Pixel Control."""
-    from .bridge import Bridge, Ports
-    from .bridge_frames import Patch
-
     if lights.start:
         raise InputError("live data cannot be started part way; drop --start")
     if dark_after is not None and not dark_after > 0:
@@ -118,7 +113,7 @@ def _port(option: str, text: str) -> int | None:
     return int(text)
 
 
-def _announce(running: "Bridge") -> None:
+def _announce(running: Bridge) -> None:
     for protocol, transport, port in running.listeners:
         notice(f"{protocol.name} on {running.address}:{port} ({transport}), {protocol.extent}")
     if running.address.is_loopback:
@@ -136,17 +131,18 @@ def _announce(running: "Bridge") -> None:
 
 
 def _fates(counts: Counter[str]) -> str:
-    frames = [
-        f"{counts[fate]} {fate}" for fate in _FRAME_FATES if counts[fate] or fate == "dropped"
-    ]
-    packets = [f"{counts[fate]} {fate}" for fate in _PACKET_FATES if counts[fate]]
-    return ", ".join(frames) + ("; packets: " if packets else "") + ", ".join(packets)
+    text = f"{counts['dropped']} dropped"
+    if counts["partial"]:
+        text += f", {counts['partial']} partial"
+    if packets := [f"{counts[fate]} {fate}" for fate in _PACKET_FATES if counts[fate]]:
+        text += "; packets: " + ", ".join(packets)
+    return text
 
 
 class Meter:
     """Rates and drops: every second in a terminal, and in a log ever less often."""
 
-    def __init__(self, running: "Bridge", status: Callable[[str], None]) -> None:
+    def __init__(self, running: Bridge, status: Callable[[str], None]) -> None:
         self._bridge, self._status = running, status
         self._live = any(c.is_terminal and not c.is_dumb_terminal for c in (out, err))
         self._interval = 1.0

@@ -138,6 +138,15 @@ def test_it_stops_after_so_many_frames():
         assert rig.frames == numbered(2)
 
 
+def test_stopping_leaves_the_newest_frame_lit():
+    with running(Patch(3)) as rig:
+        rig.screen.ready.clear()
+        rig.send("DDP", *map(ddp, numbered(5)))
+        rig.shown(1)
+    assert rig.frames == [b"\1\1\1", b"\5\5\5"]
+    assert rig.bridge.counts["dropped"] == 3
+
+
 def test_dropped_frames_do_not_leave_it_waiting_for_ever(monkeypatch):
     monkeypatch.setattr(bridge, "LAST_CALL", 0.05)
     with running(Patch(3), frames=5, unpaced=False) as rig:

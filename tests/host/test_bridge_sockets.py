@@ -13,7 +13,7 @@ from amaranth_ws2812.host.bridge import Bridge, Ports
 from amaranth_ws2812.host.bridge_frames import Patch
 from amaranth_ws2812.host.bridge_sockets import Groups
 
-from .receiving import LOOPBACK, running, udp, until
+from .receiving import LOOPBACK, running, until
 from .senders import ART_POLL, ddp, opc
 
 
@@ -93,7 +93,7 @@ def test_a_sender_on_this_computer_can_still_bind_the_port():
 
 
 def test_ports_are_free_again_afterwards():
-    with running(Patch(3)) as rig, udp():
+    with running(Patch(3)) as rig:
         ports = tuple(rig.ports.values())
     with running(Patch(3), ports) as rig:
         assert len(rig.bridge.listeners) == 5
