@@ -121,7 +121,7 @@ def _print_channel(channel: ChannelReport, *, named: bool) -> None:
             table.add_row(measure.name, *_row(measure))
         out.print(table)
     if count := judgement.fault_count:
-        first = f", the first {len(channel.faults)}" if count > len(channel.faults) else ""
+        first = ", beginning with" if count > len(channel.faults) else ""
         say(f"{count} fault{'s' * (count != 1)}{first}:")
     for fault in channel.faults:
         place = f"frame {fault.frame}, pixel {fault.pixel}, bit {fault.bit}"

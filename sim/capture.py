@@ -45,6 +45,8 @@ class Channel:
     load: Callable[[bool], Trace]
     #: Other names that select it, such as its full path or its bus.
     aliases: tuple[str, ...] = ()
+    #: How many scopes of a simulation lie around it. Readers list outer channels first.
+    depth: int = 0
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ def trace_of(times: Ints, levels: Bytes, end: int, tick: float, invert: bool) ->
 def parse_rate(text: str) -> float | None:
     """Hertz from text such as "24 MHz", "500MS/s" or "4e6", or None if it is no sample rate."""
     number = r"(\d{1,13}(?:[.,]\d{1,12})?(?:e\+?\d{1,2})?)"
-    match = re.fullmatch(number + r" *([kmg]?)(?:hz|sa?/s|sps)?", text.strip().lower())
+    match = re.fullmatch(number + r"\s*([kmg]?)(?:hz|sa?/s|sps)?", text.strip().lower())
     if not match:
         return None
     hertz = float(match[1].replace(",", ".")) * 1000.0 ** " kmg".index(match[2] or " ")

@@ -104,13 +104,19 @@ def _layout(lines: list[str]) -> _Layout:
     heading, rate = "", None
     for preamble, row in enumerate(lines):  # noqa: B007
         text = row.strip(' \t",;')
-        if match := re.search(r"sample ?rate:\s*([\d.,]+ *[a-z/]*)", text, re.I):
+        if match := re.search(r"sample ?rate:\s*([\d.,]+\s*[a-z/]*)", text, re.I):
             rate = parse_rate(match[1].rstrip(","))
         elif match := re.search(r"Channels \(\d+/\d+\):(.+)", text):
             listed = [name.strip(' "') for name in re.split(r"[,;\t]", match[1])]
         elif _ROW.fullmatch(row) and (heading or len(listed) < 2 or text != ",".join(listed)):
             break
-        elif text and not row.lstrip('"').startswith((";", "#")):
+        elif text and not row.lstrip('"').startswith((";", "# ")):
+            if (
+                _TIME.match(heading.strip('"'))
+                and re.search(r"[,;\t]\s*\"?\d", row)
+                and not _TIME.match(text)
+            ):
+                break  # a damaged first row, which is reported as such
             heading = row
     else:
         raise InputError(
@@ -127,6 +133,9 @@ def _layout(lines: list[str]) -> _Layout:
         names = []
     if sum(name.lower().startswith("time") and "[s]" in name for name in names) > 1:
         raise InputError("it has several time columns; export digital channels only, in one table")
+
+    if not titled and re.search(r"time ?\[|seconds", " ".join(names), re.I):
+        raise InputError("its times are not in the first column; move them there")
 
     firsts = {text.split(delimiter)[0].strip(' "') for text in lines[preamble:-1]}
     if titled and names:
@@ -174,7 +183,7 @@ def _changed_rows(block: str, layout: _Layout) -> tuple[list[str], Ints, Ints, i
     if not is_row.all():
         for n in np.flatnonzero(~is_row):
             line = data[starts[n] : ends[n]]
-            is_row[n] = bool(line.strip(b' \t",;|')) and not line.startswith((b"#", b"; "))
+            is_row[n] = bool(line.strip(b' \t",;|')) and not line.startswith((b"# ", b"; "))
         lines = np.flatnonzero(is_row)
         starts, ends = starts[lines], ends[lines]
 

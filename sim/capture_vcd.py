@@ -160,9 +160,8 @@ def _channels(variables: list[_Variable], end: int, tick: float) -> list[Channel
         tails = [".".join(each[n:]) for each in variable.paths for n in range(len(each))]
         for bit, suffix in enumerate(variable.suffixes):
             aliases = name, *tails, *(tail + suffix for tail in tails)
-            channels.append(
-                Channel(name + suffix, partial(variable.trace, bit, end, tick), aliases)
-            )
+            load = partial(variable.trace, bit, end, tick)
+            channels.append(Channel(name + suffix, load, aliases, depth=len(path) - 1))
     return channels
 
 

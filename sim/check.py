@@ -1,14 +1,15 @@
 """Checking a capture: read it, choose the channels, decode each and judge it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from pathlib import Path
 
 from ..boards.text import open_text
 from ..gateware.chips import CHIPS, Chip
 from ..gateware.errors import InputError
-from .capture import MAX_BYTES, Capture, Channel
+from .capture import MAX_BYTES, Capture, Channel, Trace
 from .capture_csv import FOREIGN, read_csv
 from .capture_sr import read_sr
 from .capture_vcd import read_vcd
@@ -36,6 +37,11 @@ class ChannelReport:
     def fps(self) -> float | None:
         times = [frame.time for frame in self.frames if frame.bits >= 8 and not frame.cut_start]
         return (len(times) - 1) * 1e9 / (times[-1] - times[0]) if len(times) > 1 else None
+
+    @property
+    def uniform(self) -> bool:
+        """Whether its bits are all 0 or all 1."""
+        return not all(len(highs.values) for highs in self.judgement.measures[:2])
 
     def pixels(self, frame: Frame) -> int:
         return frame.bits // (8 * self.judgement.chip.bytes_per_pixel)
@@ -65,31 +71,66 @@ def check_capture(
     rate: float | None = None,
 ) -> Report:
     """Decode and judge the named `channels`, or else all that look like LED data."""
+    skipped: dict[str, str] = {}
     try:
         capture = read_capture(path, rate)
-        chosen = _select(capture.channels, channels)
-        reports, skipped = [], {}
-        for channel in chosen:
-            trace = channel.load(invert)
-            if not channels and not len(trace.edges):
-                continue
-            if not channels and (reason := other_signal(trace, capture.step)):
-                skipped[channel.name] = reason
-            else:
-                reports.append(
-                    _report(channel.name, decode(trace, capture.step, chip), chip, order)
-                )
-            del trace
-        if not channels and not capture.step:
-            reports = _without_strobes(reports, skipped)
-        if skipped and not reports:
-            seen = "; ".join(f"{name}: {reason}" for name, reason in list(skipped.items())[:3])
-            raise InputError(f"no channel looks like LED data ({seen}); name one with --channel")
-        if not reports:
-            raise InputError("no channel ever changes; check the probe, its ground and the trigger")
+
+        def report(name: str, trace: Trace) -> ChannelReport:
+            return _report(name, decode(trace, capture.step, chip), chip, order)
+
+        if channels:
+            chosen = _select(capture.channels, channels)
+            reports = [report(each.name, each.load(invert)) for each in chosen]
+        else:
+            reports, skipped = _survey(capture, invert, report)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Report(capture.step, capture.inferred, reports, skipped)
+
+
+def _survey(
+    capture: Capture, invert: bool, report: Callable[[str, Trace], ChannelReport]
+) -> tuple[list[ChannelReport], dict[str, str]]:
+    """Report on the channels that carry LED data, and say why each other active one does not.
+
+    A simulated design is full of timers and delayed copies that look much like LED data. So once
+    a scope has shown some, only signals named as pins are taken from the scopes inside it.
+    """
+    reports: list[ChannelReport] = []
+    skipped: dict[str, str] = {}
+    outermost = inf
+    for channel in capture.channels:
+        name, trace = channel.name, channel.load(invert)
+        inner, pin = channel.depth > outermost, _PIN_NAME.search(name)
+        if not len(trace.edges):
+            continue
+        if (
+            reason := "inside the design"
+            if inner and not pin
+            else other_signal(trace, capture.step)
+        ):
+            skipped[name] = reason
+        else:
+            found = report(name, trace)
+            twins = (r for r in reports if (r.frames, r.faults) == (found.frames, found.faults))
+            if inner and (twin := next(twins, None)):
+                skipped[name] = f"the same as {twin.name}"
+            else:
+                reports.append(found)
+            if pin or not found.uniform:
+                outermost = min(outermost, channel.depth)
+        del trace  # before the next is loaded
+
+    if not capture.step and any(_PIN_NAME.search(each.name) for each in reports):
+        timers = [each.name for each in reports if each.uniform and not _PIN_NAME.search(each.name)]
+        skipped |= dict.fromkeys(timers, "bits all alike, and not named as a pin")
+        reports = [each for each in reports if each.name not in timers]
+    if skipped and not reports:
+        seen = "; ".join(f"{name}: {reason}" for name, reason in list(skipped.items())[:3])
+        raise InputError(f"no channel looks like LED data ({seen}); name one with --channel")
+    if not reports:
+        raise InputError("no channel ever changes; check the probe, its ground and the trigger")
+    return reports, skipped
 
 
 def read_capture(path: Path, rate: float | None = None) -> Capture:
@@ -101,14 +142,16 @@ def read_capture(path: Path, rate: float | None = None) -> Capture:
             f"it is {size / 2**30:.1f} GiB, and the limit is 2 GiB; save a shorter part"
         )
     with open_text(path) as file:
+        magic = file.buffer.read(8)
+        if magic.startswith((b"PK\3\4", b"PK\5\6")):
+            return read_sr(path, rate)
+        if magic == b"<SALEAE>":
+            raise InputError("it is a Saleae binary export; in Logic, export as CSV")
+        file.seek(0)
         start = file.read(4096)
         file.seek(0)
         if not start.strip():
             raise InputError("it is empty; save the capture again")
-        if re.match("PK[\3\5]", start):
-            return read_sr(path, rate)
-        if start.startswith("<SALEAE>"):
-            raise InputError("it is a Saleae binary export; in Logic, export as CSV")
         if "\0" in start:
             raise InputError(FOREIGN)
         if re.search(r"^\s*\$(date|version|timescale|comment|scope|var)\b", start, re.M):
@@ -131,30 +174,20 @@ def _select(channels: list[Channel], names: Sequence[str]) -> list[Channel]:
             more = f" and {len(channels) - 24} more" if len(channels) > 24 else ""
             raise InputError(f"it has no channel {name!r}; choose from {known}{more}")
         chosen += [each for each in found if each not in chosen]
-    return chosen or channels
-
-
-def _without_strobes(reports: list[ChannelReport], skipped: dict[str, str]) -> list[ChannelReport]:
-    """Move the bit timers inside a simulated design to `skipped`, if its pins are plain to see."""
-    if not any(_PIN_NAME.search(report.name) for report in reports):
-        return reports
-    for report in reports:
-        uniform = not all(len(measure.values) for measure in report.judgement.measures[:2])
-        if uniform and not _PIN_NAME.search(report.name):
-            skipped[report.name] = "bits all alike, and not named as a pin"
-    return [report for report in reports if report.name not in skipped]
+    return chosen
 
 
 def _report(name: str, signal: Signal, chip: Chip | None, order: str | None) -> ChannelReport:
     def against(chip: Chip) -> Judgement:
         return judge(signal, replace(chip, order=order or chip.order))
 
-    def misfit(judgement: Judgement) -> tuple[Verdict, int, int, bool]:
-        # Of chips that fit equally, one that sets no low times says least about the signal.
-        lax = judgement.chip.t0l.max is None
-        return judgement.verdict, len(judgement.ragged), judgement.fault_count, lax
+    def misfit(chip: Chip) -> tuple[Verdict, int, int, bool, bool]:
+        found = against(chip)
+        # Of chips that fit equally, prefer one with such pixels, then one that limits low times.
+        resized, lax = len(found.chip.order) != len(chip.order), chip.t0l.max is None
+        return found.verdict, len(found.ragged), found.fault_count, resized, lax
 
-    fits = {each.name: misfit(against(each)) for each in CHIPS.values()}
+    fits = {each.name: misfit(each) for each in CHIPS.values()}
     judgement = against(chip or CHIPS[min(fits, key=fits.__getitem__)])
     faults = first_faults(signal, judgement, _LISTED_FAULTS)
     verdicts = {each: fit[0] for each, fit in fits.items()}

@@ -33,14 +33,16 @@ def _unlike_bits(trace: Trace, step: float) -> str | None:
         return None if np.mean(plain) >= 0.85 or _spiky(high) else "uneven pulses"
     if np.ptp(high) > step + 1.5:
         return None if np.median(high) < 4000 else f"pulses of {format_time(np.median(high))}"
-    # One width is all black or all white, unless it suits no chip or never pauses.
-    if not 120 <= np.mean(high) <= 1500 or usual < 600:
-        return f"pulses of {format_time(float(np.mean(high)))} every {format_time(usual)}"
-    steady = (trace.end - trace.start) * trace.tick < (len(rises) + 2) * float(
-        np.mean(period)
-    ) * 1.01
-    even = abs(np.mean(high) / usual - 0.5) < 0.01
-    return "a clock" if steady and even and np.ptp(period) <= step + 1.5 else None
+    # One width is all black or all white, unless it is too long, or a clock or strobe that
+    # never pauses.
+    width = float(np.mean(high))
+    length = (trace.end - trace.start) * trace.tick
+    steady = np.ptp(period) <= step + 1.5 and length < 1.01 * (len(rises) + 2) * np.mean(period)
+    if steady and abs(width / usual - 0.5) < 0.01:
+        return "a clock"
+    if width > 1500 or usual < 600 or (steady and width < 120):
+        return f"pulses of {format_time(width)} every {format_time(usual)}"
+    return None
 
 
 def _spiky(high: Floats) -> bool:

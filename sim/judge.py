@@ -53,8 +53,8 @@ class Judgement:
     verdict: Verdict
     #: T0H, T1H, T0L, T1L, period and reset.
     measures: list[Measure]
-    #: The keys of the bit shapes that fail, each with the first of `measures` that it breaks.
-    bad_shapes: dict[int, int]
+    #: For each of the signal's shapes, the first of `measures` that it breaks, or -1.
+    broken: Ints
     #: The frames that end in the middle of a pixel.
     ragged: list[int]
     fault_count: int
@@ -121,8 +121,7 @@ def judge(signal: Signal, chip: Chip) -> Judgement:
         Verdict.FAIL if count else Verdict.INCONCLUSIVE if unsure else Verdict.PASS,
         *(measure.verdict for measure in measures),
     )
-    bad = dict(zip(shapes.keys[broken >= 0].tolist(), broken[broken >= 0].tolist(), strict=True))
-    return Judgement(chip, verdict, measures, bad, ragged, count, lossy)
+    return Judgement(chip, verdict, measures, broken, ragged, count, lossy)
 
 
 def _misses_highs(signal: Signal, chip: Chip) -> bool:

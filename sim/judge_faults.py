@@ -4,13 +4,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from heapq import merge
 from itertools import islice
+from operator import attrgetter
 
 import numpy as np
 
-from .capture import BLOCK
+from .capture import BLOCK, Bools
 from .decode import GAP, Signal
 from .decode_groups import SPIKE
 from .judge import Judgement, Verdict, format_time, level_faults
+
+#: A low of more nanoseconds than this is a pause rather than a slow bit.
+_PAUSE = 5000
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Fault:
 
 
 def first_faults(signal: Signal, judgement: Judgement, most: int) -> list[Fault]:
-    """The earliest faults, one to a bit."""
+    """The `most` earliest faults, then the first of each kind that those would hide."""
     frames, word = signal.frames, 8 * judgement.chip.bytes_per_pixel
     firsts = np.array([frame.first for frame in frames])
 
@@ -41,8 +45,8 @@ def first_faults(signal: Signal, judgement: Judgement, most: int) -> list[Fault]
     def at(index: int, kind: str, message: str) -> Fault:
         return place(float(signal.rises[index]) * signal.trace.tick, index, kind, message)
 
-    def bits() -> Iterable[Fault]:
-        for index in _bad_bits(signal, judgement):
+    def bits(chosen: Bools) -> Iterable[Fault]:
+        for index in _find(signal, chosen):
             if described := _describe(signal, judgement, index):
                 yield at(index, *described)
 
@@ -63,32 +67,44 @@ def first_faults(signal: Signal, judgement: Judgement, most: int) -> list[Fault]
             index = int(np.searchsorted(signal.rises, round(time / signal.trace.tick), "right"))
             yield place(time, max(0, index - 1), kind, message)
 
-    return list(islice(merge(bits(), resets(), lengths(), levels(), key=lambda f: f.time), most))
+    shapes, broken = signal.shapes, judgement.broken
+    bad, by_time = broken >= 0, attrgetter("time")
+    faults = list(islice(merge(bits(bad), resets(), lengths(), levels(), key=by_time), most))
+    odd = shapes.high < SPIKE, shapes.low < SPIKE, shapes.high >= GAP, shapes.low > _PAUSE
+    kinds = [bits(bad & each) for each in (*odd, *(broken == n for n in range(5)))]
+    others = (
+        fault for kind in (*kinds, resets(), lengths(), levels()) for fault in islice(kind, 1)
+    )
+    for fault in sorted(others, key=by_time):
+        if all(fault.kind != listed.kind for listed in faults):
+            faults.append(fault)
+    return faults
 
 
-def _bad_bits(signal: Signal, judgement: Judgement) -> Iterator[int]:
-    if bad := list(judgement.bad_shapes):
+def _find(signal: Signal, chosen: Bools) -> Iterator[int]:
+    """The bits that have one of the chosen shapes."""
+    if (keys := signal.shapes.keys[chosen]).size:
         for start in range(0, len(signal.keys), BLOCK):
-            yield from map(
-                int, start + np.flatnonzero(np.isin(signal.keys[start : start + BLOCK], bad))
-            )
+            found = np.flatnonzero(np.isin(signal.keys[start : start + BLOCK], keys))
+            yield from map(int, start + found)
 
 
 def _describe(signal: Signal, judgement: Judgement, index: int) -> tuple[str, str] | None:
     """What is wrong with a bit, or None if only that a spike cuts its low time short."""
-    shapes, key = signal.shapes, int(signal.keys[index])
-    shape, which = np.searchsorted(shapes.keys, key), judgement.bad_shapes[key]
+    shapes = signal.shapes
+    here = np.searchsorted(shapes.keys, signal.keys[index : index + 2])  # this bit and the next
+    shape, which = here[0], judgement.broken[here[0]]
     measure, high, low = judgement.measures[which], shapes.high[shape], shapes.low[shape]
     widths = (signal.falls[index : index + 2] - signal.rises[index : index + 2]) * signal.trace.tick
     if which < 2 and high >= GAP:
         return "stuck", f"the line stays high for {format_time(widths[0])}"
     if which < 2 and high < SPIKE:
         return "spike", f"a spike of {format_time(high)}, which a chip may take for a bit"
-    if which >= 2 and widths[-1] < SPIKE and int(signal.keys[index + 1]) in judgement.bad_shapes:
+    if which >= 2 and widths[-1] < SPIKE and judgement.broken[here[-1]] >= 0:
         return None
     if low < SPIKE and low < high / 4:
         return "spike", f"a dip of {format_time(low)}, which may split a bit in two"
-    if which >= 2 and low > max(5000, judgement.chip.pause):
+    if which >= 2 and low > max(_PAUSE, judgement.chip.pause):
         return "pause", f"low for {format_time(low)}: too long for a bit, too short for a reset"
     value = (high, high, low, low, high + low)[which]
     side, limit = "under", measure.limit.min

@@ -16,10 +16,9 @@ SUFFIXES: dict[str, Callable[[int, int], Canvas]] = {".png": PngCanvas, ".svg": 
 _MOST_CHANNELS = 32
 _WIDTH, _MARGIN, _HEADING, _ROW = 1200, 24, 44, 330
 _BARS, _PANEL, _PITCH = 90, 228, 262  # a histogram's height and width, and from one to the next
-_FRAMES = 336, 230  # the height is also the most frames drawn
+_FRAMES = 336, 230
 _INK, _FAINT, _ALLOWED, _PAPER = "#202020", "#666666", "#cfe8cf", "#f4f4f4"
 _COLORS = {Verdict.PASS: "#1f5fa8", Verdict.INCONCLUSIVE: "#c77c00", Verdict.FAIL: "#d01c1c"}
-_NO_PIXEL = 200
 
 
 def save_plot(report: Report, path: Path) -> None:
@@ -105,9 +104,9 @@ def _draw_frames(canvas: Canvas, x: int, y: int, channel: ChannelReport) -> None
     if not pixels:
         canvas.text(x, y - 6, "no whole pixel", 13, _INK, "start")
         return
-    label = f"frames, as {channel.judgement.chip.order}; grey is no data"
+    label = f"frames, as {channel.judgement.chip.order}; hatching is no data"
     canvas.text(x, y - 6, label, 13, _INK, "start")
-    canvas.picture(x, y, width, height, _frames_image(channel, pixels))
+    canvas.picture(x, y, _frames_image(channel, pixels))
     canvas.text(x, y + height + 16, "pixel 0", 12, _FAINT, "start")
     canvas.text(x + width, y + height + 16, str(pixels - 1), 12, _FAINT, "end")
     canvas.text(x - 4, y + 10, "0", 12, _FAINT, "end")
@@ -116,12 +115,14 @@ def _draw_frames(canvas: Canvas, x: int, y: int, channel: ChannelReport) -> None
 
 
 def _frames_image(channel: ChannelReport, pixels: int) -> Image.Image:
-    """A row for each frame and a column for each pixel, evenly thinned if there are too many."""
-    order, frames = channel.judgement.chip.order, channel.frames
-    rows = np.linspace(0, len(frames) - 1, min(len(frames), _FRAMES[1])).round().astype(int)
-    columns = np.linspace(0, pixels - 1, min(pixels, _FRAMES[0])).round().astype(int)
-    image = np.full((len(rows), len(columns), 3), _NO_PIXEL, np.uint8)
-    for row, frame in zip(image, (frames[n] for n in rows), strict=True):
+    """A row for each frame and a column for each pixel, stretched or thinned to fit."""
+    order, frames, (width, height) = channel.judgement.chip.order, channel.frames, _FRAMES
+    rows = np.linspace(0, len(frames) - 1e-6, height).astype(int)
+    columns = np.linspace(0, pixels - 1e-6, width).astype(int)
+    image = np.full((height, width, 3), 235, np.uint8)
+    image[np.indices((height, width)).sum(axis=0) % 6 == 0] = 140
+    for number in np.unique(rows):
+        frame = frames[number]
         count, word = channel.pixels(frame), 8 * len(order)
         bits = np.unpackbits(np.frombuffer(frame.data, np.uint8), count=frame.bits)
         # A frame without its start is lined up by its end.
@@ -132,5 +133,6 @@ def _frames_image(channel: ChannelReport, pixels: int) -> Image.Image:
         values = np.packbits(bits).reshape(count, len(order))[wanted[present]].astype(int)
         white = values[:, [order.index("W")]] if "W" in order else 0
         light = np.minimum(values[:, [order.index(c) for c in "RGB"]] + white, 255) / 255
-        row[present] = np.rint(255 * light ** (1 / 2.2))  # an LED is linear, and a screen is not
+        # An LED is linear, and a screen is not.
+        image[np.ix_(rows == number, present)] = np.rint(255 * light ** (1 / 2.2))
     return Image.fromarray(image)

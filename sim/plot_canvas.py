@@ -17,7 +17,7 @@ class Canvas(Protocol):
     def text(self, x: float, y: float, text: str, size: int, color: str, anchor: Anchor) -> None:
         """`y` is the baseline."""
 
-    def picture(self, x: int, y: int, width: int, height: int, image: Image.Image) -> None: ...
+    def picture(self, x: int, y: int, image: Image.Image) -> None: ...
 
     def save(self, path: Path) -> None: ...
 
@@ -36,8 +36,8 @@ class PngCanvas:
         place = {"start": "ls", "middle": "ms", "end": "rs"}[anchor]
         self._draw.text((x, y), text, color, ImageFont.load_default(size), place)
 
-    def picture(self, x: int, y: int, width: int, height: int, image: Image.Image) -> None:
-        self._image.paste(image.resize((width, height), Image.Resampling.NEAREST), (x, y))
+    def picture(self, x: int, y: int, image: Image.Image) -> None:
+        self._image.paste(image, (x, y))
 
     def save(self, path: Path) -> None:
         self._image.save(path, "PNG")
@@ -59,12 +59,11 @@ class SvgCanvas:
         style = f'font-size="{size}" fill="{color}" text-anchor="{anchor}"'
         self._parts.append(f'<text x="{x:.1f}" y="{y:.1f}" {style}>{escape(text)}</text>')
 
-    def picture(self, x: int, y: int, width: int, height: int, image: Image.Image) -> None:
-        # Enlarged here, because viewers would blur it.
+    def picture(self, x: int, y: int, image: Image.Image) -> None:
         png = io.BytesIO()
-        image.resize((width, height), Image.Resampling.NEAREST).save(png, "PNG")
+        image.save(png, "PNG")
         self._parts.append(
-            f'<image x="{x}" y="{y}" width="{width}" height="{height}" '
+            f'<image x="{x}" y="{y}" width="{image.width}" height="{image.height}" '
             f'href="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"/>'
         )
 

@@ -174,10 +174,17 @@ def test_amaranth_simulation_with_all_its_inner_signals(report, tmp_path):
 
 BENCH = """
 `timescale 1ns/100ps
+module inner(input a);
+  wire late, dout;
+  reg led;
+  always @* led = a;
+  assign #40 late = a, dout = a;
+endmodule
 module tb;
   reg clk = 0, din, broken;
   reg [7:0] count = 0;
   integer n;
+  inner chip(din);
   always #40 {clk, count} = {~clk, count + 8'd1};
   initial begin
     $dumpfile("a.vcd"); $dumpvars;
@@ -200,7 +207,10 @@ def test_icarus_simulation_with_x_and_z(report, tmp_path):
     subprocess.run([needs.program("iverilog"), "tb.v"], cwd=tmp_path, check=True)
     subprocess.run([needs.program("vvp"), "a.out"], cwd=tmp_path, check=True)
     found = report(tmp_path / "a.vcd", "--chip", "ws2812b")
-    assert outline(found) == {"din": ("pass", "c0ffee"), "broken": ("fail", "c0ffee")}
+    good = "pass", "c0ffee"
+    assert outline(found) == {"din": good, "dout": good, "broken": ("fail", "c0ffee")}
+    assert {"name": "late", "reason": "inside the design"} in found["skipped"]
+    assert {"name": "led", "reason": "the same as din"} in found["skipped"]
     (fault,) = [fault for channel in found["channels"] for fault in channel["faults"]]
     assert (fault["kind"], fault["pixel"], fault["bit"]) == ("unknown", 0, 3)
 

@@ -202,6 +202,7 @@ BAD = [
     (archive(metadata=METADATA, logic_1="ab")[:-30], "truncated or damaged"),
     (archive(metadata=METADATA, logic_1="abcd").replace(b"abcd", b"abce"), "damaged"),
     (archive(metadata=METADATA, logic_1="abc"), "middle of a sample"),
+    (archive(metadata=METADATA, logic_1="\1\0" * 999), "no channel ever changes"),
     (archive(metadata=METADATA), "no samples"),
     (archive(metadata=METADATA, logic_1_1="ab", logic_1_3="ab"), "logic-1-2 are missing"),
     (archive(metadata=METADATA, version="3"), "version '3'"),
@@ -224,6 +225,8 @@ BAD = [
     ("Time [s],A\n0.2,0\n0.1,1\n", "time goes back at line 3"),
     (table("Time [s],A", lambda t, v: f"{t:.2E},{v}"), "time stands still"),
     ("Time [s],A\n0.0,0.2\n0.1,3.3\n", "export digital channels"),
+    ("Time [s],A\n#N/A,0\n0.1,1\n", "line 2, '#N/A,0'"),
+    ("A,Time [s]\n0,0.0\n1,0.1\n", "not in the first column"),
     ("logic\n0\n1\n", "give --sample-rate"),
 ]
 

@@ -113,6 +113,14 @@ def test_spikes_are_named_once(megahertz):
     assert check(runs, megahertz)[1][0] == ("spike", 0, 0, 1)
 
 
+def test_a_flood_of_one_fault_does_not_hide_another():
+    runs = wave(t1h=800, reset=60_000)
+    runs[300:301] = 200, 30, 270
+    kinds = [fault[0] for fault in check(runs)[1]]
+    assert kinds[:11] == ["t1l"] * 10 + ["reset"]
+    assert kinds.count("spike") == kinds.count("length") == 1
+
+
 def test_a_missing_bit_is_a_fault_only_in_a_whole_frame():
     runs = wave()
     assert check(runs[:1] + runs[3:]) == ("fail", [("length", 0, 3, 22)])
