@@ -44,6 +44,8 @@ class Board:
     capacity: int = 4096
     #: Whether frames are kept in an UltraPlus's SPRAM.
     spram: bool = False
+    #: Whether to halve the widths of the counters, which saves 80 logic cells.
+    short_counters: bool = False
     #: Whether the clock arrives on the PLL's own pad.
     pll_pad: bool = False
     #: The programmers that can flash it, best first, each with its arguments before the file.
@@ -65,6 +67,7 @@ class Board:
             lanes=self.lanes,
             capacity=self.capacity,
             spram=self.spram,
+            short_counters=self.short_counters,
             probe=self.echo is not None,
         )
 
@@ -110,6 +113,7 @@ _ALL = (
         platform=ICEStickPlatform,
         pins=_pins("J2", *_PMOD),
         lanes=4,
+        short_counters=True,
         headers=(("J2", "pmod_0"), ("J1", "j_1"), ("J3", "j_3")),
     ),
     Board(

@@ -19,9 +19,11 @@ SEEDS = range(1, 9)
 
 # SPRAM has no start contents, but an Amaranth memory always has. ABC takes a wire to cost
 # 250 ps; on these parts it is nearer 2000, and knowing so it makes shallower logic.
+# No memory here is read and written at once, so none needs logic for that case.
 _SCRIPT = """
 read_rtlil top.il
 delete t:$meminit_v2
+setparam -set COLLISION_X_MASK 1'1 t:$memrd_v2
 scratchpad -set synth_ice40.abc9.W 2000
 synth_ice40 -top top
 write_json top.json

@@ -30,6 +30,8 @@ class Controller(wiring.Component):
         The most bytes in a frame, and where they are kept: see `FrameStore`.
     probe
         Whether to decode what comes back on `echo`.
+    short_counters
+        Halves the counters' widths, for the smallest parts.
 
     Members
     -------
@@ -50,7 +52,7 @@ class Controller(wiring.Component):
     """
 
     def __init__(
-        self, *, clock: Clock, lanes: int, capacity: int, spram: bool = False, probe: bool = True
+        self, *, clock: Clock, lanes: int, capacity: int, spram: bool = False, probe: bool = True, short_counters: bool = False
     ) -> None:
         self._clock = parse_clock(clock)
         self._base_divisor = round(self._clock / link.BASE_BAUD)
@@ -60,6 +62,7 @@ class Controller(wiring.Component):
                 "use a whole number of kHz up to 58 MHz"
             )
         self._capacity, self._spram, self._probe = capacity, spram, probe
+        self._short_counters = short_counters
         super().__init__(
             {
                 "rx": In(1, init=1),
@@ -132,7 +135,7 @@ class Controller(wiring.Component):
             "refused": parser.refused,
         }
         for name, width in link.COUNTERS.items():
-            counter = Signal(width, name=name)
+            counter = Signal(width // 2 if self._short_counters else width, name=name)
             m.d.comb += status[name].eq(counter)
             with m.If(events[name]):
                 m.d.sync += counter.eq(counter + 1)

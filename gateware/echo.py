@@ -1,11 +1,12 @@
 """Listens to the far end of a strip, for `ws2812 probe`."""
 
-from amaranth import Module, ResetInserter, Signal
+from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from .checksum import Checksum
 from .decoder import Decoder
-from .link import CRC, STATUS
+from .link import STATUS
 from .timing import Clock
 from .transmitter import TIMING_LAYOUT
 
@@ -39,16 +40,14 @@ class Echo(wiring.Component):
         ]
         m.d.sync += decoder.threshold.eq((self.timing.t0h + self.timing.t1h) >> 1)
 
-        clear, crc = Signal(), CRC(data_width=8).create()
-        m.submodules.crc = ResetInserter(clear)(crc)
-        m.d.sync += [
-            clear.eq(self.clear),
-            crc.data.eq(decoder.output.p.data),
-            crc.valid.eq(decoder.output.valid & ~decoder.output.p.end),
-        ]
-        m.d.comb += self.crc.eq(crc.crc)
-        with m.If(clear):
+        m.submodules.checksum = checksum = Checksum()
+        arrives = decoder.output.valid & ~decoder.output.p.end
+        m.d.sync += [checksum.clear.eq(self.clear), checksum.add.eq(arrives)]
+        with m.If(arrives):
+            m.d.sync += checksum.data.eq(decoder.output.p.data)
+        m.d.comb += self.crc.eq(checksum.crc)
+        with m.If(checksum.clear):
             m.d.sync += self.count.eq(0)
-        with m.Elif(crc.valid):
+        with m.Elif(checksum.add):
             m.d.sync += self.count.eq(self.count + 1)
         return m

@@ -1,10 +1,11 @@
 """From the bytes on the line to checked packets."""
 
-from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from .link import CRC, CRC_BYTES
+from .checksum import Checksum
+from .link import CRC_BYTES
 from .uart import BYTES
 
 #: A packet's bytes without their CRC, each steady until the next, then a strobe of `good` or `bad`.
@@ -17,7 +18,7 @@ class Deframer(wiring.Component):
     A zero ends a packet and occurs nowhere inside one. So no pixel data can pass for a header, and
     the next zero mends any damage. Zeros between packets are ignored.
 
-    Input bytes must be eight or more cycles apart, and steady from the cycle before `valid`.
+    Input bytes must be twelve or more cycles apart, and steady from the cycle before `valid`.
     """
 
     def __init__(self) -> None:
@@ -45,14 +46,16 @@ class Deframer(wiring.Component):
                 m.d.sync += distance.eq(Mux(at_code, byte, distance - 1))
                 with m.If(at_code):
                     m.d.sync += owes_zero.eq(~is_full)
-        m.d.sync += decoded.payload.eq(Mux(at_code, 0, byte))
 
-        crc = CRC(data_width=8).create()
-        m.submodules.crc = ResetInserter(end)(crc)
-        m.d.comb += [crc.data.eq(decoded.payload), crc.valid.eq(decoded.valid)]
+        m.submodules.checksum = checksum = Checksum()
+        m.d.comb += [
+            checksum.clear.eq(end),
+            checksum.add.eq(decoded.valid),
+            checksum.data.eq(decoded.payload),
+        ]
         matches = Signal()
         with m.If(self.input.valid):
-            m.d.sync += matches.eq(crc.match_detected)
+            m.d.sync += [decoded.payload.eq(Mux(at_code, 0, byte)), matches.eq(checksum.matches)]
 
         # Only the end tells which bytes were the CRC, so the last four are always held back.
         held, filled = Signal(8 * CRC_BYTES, reset_less=True), Signal(CRC_BYTES)

@@ -54,7 +54,7 @@ RATE = data.StructLayout({"divisor": 16})
 
 MAGIC = b"WS"
 
-#: Counted since power-on; they wrap.
+#: Counted since power-on; they wrap, on the smallest boards at half these widths.
 COUNTERS = {"frames": 32, "crc_errors": 16, "framing_errors": 16, "overruns": 16, "refused": 16}
 
 #: The board's only reply. The first four bytes mean the same in every version. No field crosses

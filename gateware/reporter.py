@@ -1,10 +1,11 @@
 """Sends the status to the host."""
 
-from amaranth import Array, Module, ResetInserter, Signal
+from amaranth import Array, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from .link import CRC, STATUS, STATUS_BYTES
+from .checksum import Checksum
+from .link import STATUS, STATUS_BYTES
 
 
 class Reporter(wiring.Component):
@@ -30,14 +31,12 @@ class Reporter(wiring.Component):
         m.d.sync += owed.eq(self.request | (owed & ~resting))
         m.d.comb += self.idle.eq(resting & ~owed)
 
-        crc = CRC(data_width=8).create()
-        m.submodules.crc = ResetInserter(resting)(crc)
-        m.d.comb += crc.data.eq(self.output.payload)
-        m.d.sync += crc.valid.eq(self.output.valid & self.output.ready)
+        m.submodules.checksum = checksum = Checksum()
+        m.d.comb += [checksum.clear.eq(resting), checksum.data.eq(self.output.payload)]
 
         # Sampling a word at a time keeps each counter whole, with no copy of the whole status.
         status = self.status.as_value()
-        words = Array([*(status.word_select(n, 32) for n in range(len(status) // 32)), crc.crc])
+        words = Array([*(status.word_select(n, 32) for n in range(len(status) // 32)), checksum.crc])
         index, word, done = Signal(range(STATUS_BYTES + 1)), Signal(32, reset_less=True), Signal()
         m.d.sync += done.eq(index == STATUS_BYTES)
         sample = Signal()
@@ -62,8 +61,12 @@ class Reporter(wiring.Component):
                     m.next = "pick"
             with m.State("pick"):
                 m.d.sync += self.output.payload.eq(word.word_select(index[:2], 8))
-                m.d.sync += self.output.valid.eq(1)
-                m.next = "offer"
+                m.d.comb += checksum.add.eq(1)
+                m.next = "add"
+            with m.State("add"):
+                with m.If(~checksum.busy):
+                    m.d.sync += self.output.valid.eq(1)
+                    m.next = "offer"
             with m.State("offer"):
                 with m.If(self.output.ready):
                     m.d.sync += [self.output.valid.eq(0), index.eq(index + 1)]
