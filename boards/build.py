@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from ..gateware.errors import Error
+from ..gateware.errors import Error, InputError
 from . import toolchain
 from .designs import Design
 from .files import cached
@@ -16,16 +16,18 @@ log = logging.getLogger(__name__)
 #: Placement is a lottery, so further seeds are tried until Fmax is this far above the clock.
 MARGIN = 1.1
 SEEDS = range(1, 9)
+_CROWDED_TRIES = 3
 
-# SPRAM has no start contents, but an Amaranth memory always has. ABC takes a wire to cost
-# 250 ps; on these parts it is nearer 2000, and knowing so it makes shallower logic.
-# No memory here is read and written at once, so none needs logic for that case.
 _SCRIPT = """
 read_rtlil top.il
+# SPRAM has no start contents, but an Amaranth memory always has.
 delete t:$meminit_v2
+# No memory here is read and written at once, so none needs logic for that case.
 setparam -set COLLISION_X_MASK 1'1 t:$memrd_v2
+# ABC takes a wire to cost 250 ps. It is nearer 2000, and knowing so it makes shallower logic.
 scratchpad -set synth_ice40.abc9.W 2000
-synth_ice40 -top top
+# A tile's eight cells share one enable, so a nearly full part cannot place many small groups.
+synth_ice40 -dffe_min_ce_use 9 -top top
 write_json top.json
 """
 
@@ -80,15 +82,26 @@ def _place(folder: Path, part: list[str], clock: int) -> None:
     """Leave the best placement in `top.asc` and its report in `top.report.json`."""
     best = 0.0
     for seed in SEEDS:
-        log.info("[2/3] Placing and routing" + (f", try {seed}" if best else ""))
-        toolchain.run(
-            "nextpnr",
-            *part,
-            *("--json", "top.json", "--pcf", "top.pcf", "--seed", str(seed)),
-            *("--asc", "try.asc", "--report", "try.report.json", "--log", "try.log"),
-            "--timing-allow-fail",
-            folder=folder,
-        )
+        log.info("[2/3] Placing and routing" + (f", try {seed}" if seed > 1 else ""))
+        try:
+            toolchain.run(
+                "nextpnr",
+                *part,
+                *("--json", "top.json", "--pcf", "top.pcf", "--seed", str(seed)),
+                *("--asc", "try.asc", "--report", "try.report.json", "--log", "try.log"),
+                "--timing-allow-fail",
+                folder=folder,
+            )
+        except Error as error:
+            if "does not have a pin" in str(error):
+                raise InputError(f"{str(error).partition('ERROR: ')[2]}; choose another") from None
+            if "legal placement" in str(error) and (best or seed < _CROWDED_TRIES):
+                continue
+            if "legal placement" in str(error) or "expand region" in str(error):
+                raise Error(
+                    "the design does not fit this part; use fewer lanes, or no echo pin"
+                ) from None
+            raise
         result = _read_report(folder, "try", clock)
         if result.fmax_mhz > best:
             best = result.fmax_mhz

@@ -52,7 +52,14 @@ class Controller(wiring.Component):
     """
 
     def __init__(
-        self, *, clock: Clock, lanes: int, capacity: int, spram: bool = False, probe: bool = True, short_counters: bool = False
+        self,
+        *,
+        clock: Clock,
+        lanes: int,
+        capacity: int,
+        spram: bool = False,
+        probe: bool = True,
+        short_counters: bool = False,
     ) -> None:
         self._clock = parse_clock(clock)
         self._base_divisor = round(self._clock / link.BASE_BAUD)

@@ -36,7 +36,9 @@ class Reporter(wiring.Component):
 
         # Sampling a word at a time keeps each counter whole, with no copy of the whole status.
         status = self.status.as_value()
-        words = Array([*(status.word_select(n, 32) for n in range(len(status) // 32)), checksum.crc])
+        words = Array(
+            [*(status.word_select(n, 32) for n in range(len(status) // 32)), checksum.crc]
+        )
         index, word, done = Signal(range(STATUS_BYTES + 1)), Signal(32, reset_less=True), Signal()
         m.d.sync += done.eq(index == STATUS_BYTES)
         sample = Signal()

@@ -16,7 +16,6 @@ from ..boards.programmer import find_programmer, program
 from ..gateware.chips import DEFAULT_CHIP, get_chip
 from ..gateware.errors import Error, InputError
 from .cli_options import BoardOption, ChipOption, JsonOption, PortOption
-from .connection import format_baud
 from .console import notice, print_json, say
 from .link import Link
 from .ports import LinkError, candidate_ports
@@ -125,12 +124,10 @@ def _confirm(board: Board, port: str | None) -> None:
                     0,
                 ):
                     raise Error(
-                        f"programmed, but other gateware answers on {link.name}; unplug every other "
-                        "board, check the jumpers, and flash again"
+                        f"programmed, but other gateware answers on {link.name}; unplug any "
+                        "other board, check the jumpers, and flash again"
                     )
-                say(
-                    f"programmed; the new gateware answers on {link.name} at {format_baud(link.baud)}"
-                )
+                say(f"programmed; the new gateware answers on {link.name}")
                 return
         except LinkError as error:
             if time.monotonic() > deadline:

@@ -6,10 +6,12 @@ from typing import Annotated
 
 import typer
 
+from ..boards.board import DEFAULT_BOARD
 from ..boards.files import replacing
 from ..gateware.errors import InputError
 from ..sim.emulator import Emulator, open_endpoint
 from .cli_lights import Lights, with_lights
+from .cli_options import VirtualBoardOption
 from .color import to_rgb
 from .console import say
 from .layout import Bytes
@@ -20,6 +22,7 @@ from .virtual_leds import VirtualLeds
 @with_lights
 def emulate(
     lights: Lights,
+    board: VirtualBoardOption = DEFAULT_BOARD,
     socket: Annotated[
         int | None,
         typer.Option(min=0, max=65535, metavar="N", help="Use this loopback TCP port; 0 for any."),
@@ -47,7 +50,7 @@ def emulate(
             add = stack.enter_context(recording(lights.record, size))
             leds.watchers.append(lambda seconds, picture: add(seconds, to_rgb(picture)))
         vcd = lights.vcd and stack.enter_context(replacing(lights.vcd))
-        port = stack.enter_context(closing(leds.port(0, vcd)))
+        port = stack.enter_context(closing(leds.port(0, vcd, board)))
         endpoint = stack.enter_context(closing(open_endpoint(socket)))
         emulator = Emulator(port.ftdi, endpoint)
         say(f"virtual board on {endpoint.name}")

@@ -1,6 +1,5 @@
 """Reaching a board: the greeting, the rate, and questions that expect an answer."""
 
-import logging
 from collections.abc import Callable, Sequence
 
 from ..gateware import link
@@ -10,14 +9,16 @@ from . import packets
 from .packets import Status
 from .ports import LinkError, Port
 
-log = logging.getLogger(__name__)
-
 #: The rates tried, in order. An FT2232H makes all but the last exactly.
 RATES = 12_000_000, 6_000_000, 3_000_000, 2_000_000, 1_000_000, 500_000, BASE_BAUD
 
 #: How long a reply may take beyond the time its cause needs, in seconds.
 PATIENCE = 0.3
-_GREETINGS = 4
+_GREETINGS = 5
+#: The reply itself, and the serial chip's delay.
+_REPLY = 0.02
+#: Two of the longest frames that a board can hold.
+_LONGEST_WORK = 6
 
 # Every byte value, then the fastest toggling, then the longest runs of each level.
 _TEST_PATTERN = bytes(range(256)) + b"\x55" * 256 + b"\xaa" * 256 + b"\x01\x80\xff\xff" * 64
@@ -40,10 +41,6 @@ class Connection:
     def errors(self) -> tuple[int, ...]:
         """Changes whenever the board drops a packet."""
         return self.status.crc_errors, self.status.overruns, self.status.refused
-
-    def seconds(self, size: int) -> float:
-        """How long `size` bytes take on the line."""
-        return size * 10 / self.baud
 
     def new_tag(self) -> int:
         """A tag that no old status can seem to confirm. A board that has just started reports 0."""
@@ -72,13 +69,20 @@ class Connection:
             self.poll(left)
         return True
 
-    def ask(self, kind: Kind, body: bytes = b"", *, lead: int = 0, busy: float = 0) -> bool:
-        """Send a packet after `lead` zeros, and say whether the board answered it."""
+    def ask(self, kind: Kind, body: bytes = b"", *, busy: float = 0) -> bool:
+        """Send a packet, and say whether the board answered it."""
         tag = self.new_tag()
-        data = bytes(lead) + packets.packet(kind, tag, body)
+        data = packets.packet(kind, tag, body)
         self.port.write(data)
-        busy += self.seconds(len(data))
+        busy += len(data) * 10 / self.baud + _REPLY
         return self.wait_for(lambda: self.status.seen == tag, busy)
+
+    def wait_until_idle(self) -> None:
+        """Wait for the strips, asking again in case the status that ends a frame is lost."""
+        deadline = self.port.now() + _LONGEST_WORK * self.port.slowdown
+        while not self.wait_for(lambda: not self.status.sending, 0):
+            if self.port.now() > deadline or not self.ask(Kind.PING):
+                return
 
     def connect(self, rates: Sequence[int]) -> None:
         """Find the board in whatever state it was left, and move to the first rate that works."""
@@ -98,7 +102,7 @@ class Connection:
                 + ", ".join(str(rate) for rate in RATES if self._divisor(rate))
             )
         raise LinkError(
-            f"{self.port.name} does not work at {format_baud(rates[0])}; lower --baud or leave it out"
+            f"{self.port.name} fails at {format_baud(rates[0])}; lower --baud, or leave it out"
         )
 
     def hang_up(self) -> None:
@@ -109,13 +113,18 @@ class Connection:
     def _greet(self) -> None:
         self.baud = BASE_BAUD
         self.port.set_baud(BASE_BAUD)
-        self.poll()
-        # One more zero than the knock, and one more for a byte that a killed host left half sent.
-        if not any(self.ask(Kind.PING, lead=link.KNOCK + 2) for _ in range(_GREETINGS)):
-            raise LinkError(
-                f"nothing answers on {self.port.name}; load this gateware with `ws2812 flash`, "
-                "or check --port"
-            )
+        before, tags = self.status, set()
+        # A board that is heard from is only busy with what a killed host left, and gets longer.
+        while len(tags) < _GREETINGS * (1 if self.status is before else 5):
+            tags.add(tag := self.new_tag())
+            # A byte that was left half sent may swallow the first zeros of the knock.
+            self.port.write(bytes(link.KNOCK + 2) + packets.packet(Kind.PING, tag))
+            if self.wait_for(lambda: self.status.seen in tags, 0):
+                return
+        raise LinkError(
+            f"nothing answers on {self.port.name}; load this gateware with `ws2812 flash`, "
+            "or check --port"
+        )
 
     def _divisor(self, baud: int) -> int | None:
         clock = self.status.clock_khz * 1000

@@ -79,8 +79,8 @@ class Display:
         #: How many pixels flat data has.
         self.pixels = layout.pixels
         # Which of each pixel's R, G, B and W are in flat data.
-        self._present = np.ones((self.pixels, 4), bool)
-        self._present[:, 3] = layout.white & config.rgbw
+        self._in_flat_data = np.ones((self.pixels, 4), bool)
+        self._in_flat_data[:, 3] = layout.white & config.rgbw
         #: How many bytes flat data has: 3 a pixel, or with `rgbw` 4 for each RGBW pixel.
         self.channels = config.channels
 
@@ -157,7 +157,7 @@ class Display:
             if self.channels in (3 * self.pixels, 4 * self.pixels):
                 return levels.reshape(self.pixels, -1)
             colors = np.zeros((self.pixels, 4), np.uint8)
-            colors[self._present] = levels
+            colors[self._in_flat_data] = levels
             return colors
         if levels.shape[-1:] in ((3,), (4,)):
             if levels.shape[:-1] == (self.pixels,):
@@ -180,6 +180,11 @@ class Display:
         With `reconnect`, a board that is away is passed over; only `close` complains of it.
         """
         self._each(lambda _, link: link.flush())
+
+    @property
+    def present(self) -> bool:
+        """False while `reconnect` is waiting for a board."""
+        return all(link.present for link in self._links)
 
     def now(self) -> float:
         """Seconds since the display opened. On a virtual board, this is simulated time."""

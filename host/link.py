@@ -1,6 +1,5 @@
 """Frames to one board: paced so that it is never overrun, confirmed, and retried."""
 
-import functools
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -11,21 +10,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..gateware import link
 from ..gateware.chips import Chip
 from ..gateware.errors import InputError
-from ..gateware.link import Kind
-from ..gateware.timing import solve_timing
-from . import packets
+from ..gateware.link import BASE_BAUD, Kind
 from .connection import RATES, Connection, format_baud
+from .pacing import Format, Pacer, frame_format
 from .packets import Status
 from .ports import LinkError, Port, SerialPort
 
 log = logging.getLogger(__name__)
 
-#: Frames go out unanswered for this long, in seconds and in number: enough to bridge a 16 ms
-#: reply delay, too little to build up a queue.
-_WINDOW, _WINDOW_FRAMES = 0.025, 100
 #: This many damaged packets within so many frames mean that the rate is too high.
 _STRIKES, _STRIKE_FRAMES = 3, 64
 _ATTEMPTS = 12
@@ -33,35 +27,9 @@ _ATTEMPTS = 12
 _HEARTBEAT = 0.5
 
 
-class _Format(NamedTuple):
-    settings: bytes
-    #: Seconds that a frame keeps the strips busy, and of those its reset.
-    seconds: float
-    reset: float
-
-
 class _Frame(NamedTuple):
-    format: _Format
+    format: Format
     pixels: bytes
-
-
-@functools.lru_cache(maxsize=64)
-def _format(
-    chip: Chip, clock: int, fastest: bool, lanes: int, length: int, invert: bool
-) -> _Format:
-    timing = solve_timing(chip, clock, fastest=fastest)
-    limits = {name: (1 << field.width) - 1 for name, field in link.SETTINGS["timing"].shape}
-    if not link.SHORTEST_PERIOD <= timing.period <= limits["period"]:
-        raise InputError(
-            f"the board cannot make a bit of {float(timing.ns(timing.period)):.0f} ns; use a period "
-            f"of {ceil(timing.ns(link.SHORTEST_PERIOD))} to {int(timing.ns(limits['period']))} ns"
-        )
-    if timing.reset_bits > limits["reset_bits"]:
-        longest = int(timing.ns(limits["reset_bits"] * timing.period))
-        raise InputError(f"the board cannot make so long a reset; use at most {longest} ns")
-    # The board needs up to 100 cycles to start a frame, and the two ends' clocks differ a little.
-    seconds = float(timing.frame_seconds(length)) * 1.002 + 200 / clock
-    return _Format(packets.settings(timing, lanes, invert), seconds, timing.reset / clock)
 
 
 class Link:
@@ -74,14 +42,11 @@ class Link:
         self._away_since: float | None = None
         self._last: _Frame | None = None
         self._last_tag = self._count = 0
-        #: The tag of each frame that the board has not answered, and its seconds on the line.
-        self._unanswered: deque[tuple[int, float]] = deque()
         #: The frame count at each of the latest damaged packets.
         self._strikes: deque[int] = deque(maxlen=_STRIKES)
         self._crc_errors = 0
-        #: For how long after the bytes written so far the strips will still be busy.
-        self._owed = 0.0
-        self._line_free = self._checked = port.now()
+        self._checked = port.now()
+        self._pacer = Pacer(BASE_BAUD, self._checked)
 
     @classmethod
     def open(
@@ -152,7 +117,7 @@ class Link:
                 f"with {lanes} lane(s) the board holds {room // size} pixels on each, "
                 f"{ceil(length / size) - room // size} too few; shorten them, or add a board"
             )
-        _format(chip, self.status.clock_khz * 1000, fastest, lanes, length, False)
+        frame_format(chip, self.status.clock_khz * 1000, lanes, length, fastest=fastest)
 
     def send(
         self, data: NDArray[np.uint8], chip: Chip, *, invert: bool = False, fastest: bool = False
@@ -161,7 +126,8 @@ class Link:
         lanes, length = data.shape
         self.check(lanes, length, chip, fastest)
         clock = self.status.clock_khz * 1000
-        frame = _Frame(_format(chip, clock, fastest, lanes, length, invert), data.T.tobytes())
+        format = frame_format(chip, clock, lanes, length, fastest=fastest, invert=invert)
+        frame = _Frame(format, data.T.tobytes())
         with self._attended() as present:
             if present:
                 self._make_room()
@@ -174,7 +140,7 @@ class Link:
         with self._attended() as present:
             if present:
                 self._make_room()
-                self.sleep_until(self._line_free - 0.002)
+                self.sleep_until(self._pacer.line_free - 0.002)
             else:
                 self.sleep_until(self.now() + 0.02)
 
@@ -210,55 +176,25 @@ class Link:
         self.close()
 
     def _transmit(self, frame: _Frame) -> None:
-        """Write a frame, with zeros to fill the time that the strips take beyond its own.
-
-        Bytes cannot outrun the baud rate, so the line itself then keeps frames apart, however late
-        the replies come and however the system bunches writes.
-        """
-        connection = self._connection
-        busy = frame.format.seconds
-        if not self._last or self._last.format != frame.format or not self._last_tag:
-            busy += frame.format.reset  # new settings begin with one
-        self._last, self._last_tag = frame, connection.new_tag()
-        body = frame.format.settings + frame.pixels
-        packet = packets.packet(Kind.FRAME, self._last_tag, body)
-        byte = connection.seconds(1)
-        # The filler goes behind, where it delays nothing. A smaller frame than the last needs more.
-        before = max(0, ceil(self._owed / byte) - len(packet))
-        after = max(0, ceil(busy / byte) - len(body))
-        self._owed = busy - after * byte
-        seconds = (before + len(packet) + after) * byte
-        self._line_free = max(self._line_free, self.now()) + seconds
-        self._unanswered.append((self._last_tag, seconds))
+        self._last, self._last_tag = frame, self._connection.new_tag()
         self._count += 1
-        self._port.write(bytes(before) + packet + bytes(after))
-
-    def _has_room(self) -> bool:
-        waiting = self._unanswered
-        if any(tag == self.status.seen for tag, _ in waiting):
-            while waiting.popleft()[0] != self.status.seen:
-                pass
-        queued = sum(seconds for _, seconds in waiting) - (waiting[0][1] if waiting else 0)
-        return queued < _WINDOW and len(waiting) < _WINDOW_FRAMES
-
-    def _work_ahead(self) -> float:
-        """The most time that the board can need for all that it was sent."""
-        strips = self._last.format.seconds + self._last.format.reset if self._last else 0
-        return sum(seconds for _, seconds in self._unanswered) + 2 * strips
+        self._port.write(self._pacer.fill(self._last_tag, *frame, self.now()))
 
     def _await(self, condition: Callable[[], bool]) -> bool:
         """Wait for `condition`. If a packet is dropped or a reply is overdue, ask what happened."""
         connection = self._connection
         errors = connection.errors
         connection.poll()
-        connection.wait_for(lambda: condition() or connection.errors != errors, self._work_ahead())
+        connection.wait_for(
+            lambda: condition() or connection.errors != errors, self._pacer.work_ahead()
+        )
         if not condition():
             self._check_in()
         self._watch_errors()
         return condition()
 
     def _make_room(self) -> None:
-        self._await(self._has_room)
+        self._await(lambda: self._pacer.has_room(self.status.seen))
 
     def _confirmed(self) -> bool:
         return self.status.shown == self._last_tag != 0
@@ -275,7 +211,7 @@ class Link:
     def _check_in(self) -> None:
         """Learn the fate of all that was sent, connecting anew if the board does not answer."""
         connection, had_shown = self._connection, self.status.shown
-        if connection.ask(Kind.PING, busy=max(0, self._line_free - self.now())):
+        if connection.ask(Kind.PING, busy=max(0, self._pacer.line_free - self.now())):
             self._settle()
         else:
             self._strikes.append(self._count)
@@ -285,15 +221,9 @@ class Link:
             self._last_tag = 0
 
     def _settle(self) -> None:
-        """Wait until the strips are idle. The longest frame that a board holds takes 3 s."""
-        connection = self._connection
-        for _ in range(20):
-            if connection.wait_for(lambda: not self.status.sending, 0):
-                break
-            if not connection.ask(Kind.PING):
-                break
-        self._unanswered.clear()
-        self._owed, self._line_free, self._checked = 0, self.now(), self.now()
+        self._connection.wait_until_idle()
+        self._checked = self.now()
+        self._pacer = Pacer(self.baud, self._checked)
 
     def _connect(self) -> None:
         self._connection.connect(self._rates)
@@ -301,8 +231,12 @@ class Link:
         self._settle()
 
     def _watch_errors(self) -> None:
-        damaged = (self.status.crc_errors - self._crc_errors) % (1 << link.COUNTERS["crc_errors"])
-        if damaged:  # one fault can split a packet in two, so they count as one
+        # One fault can split a packet in two, so all new errors are one strike.
+        if self.status.crc_errors != self._crc_errors:
+            if not self._strikes:
+                log.warning(
+                    f"A frame was damaged on {self.name}; if that recurs, change the cable."
+                )
             self._crc_errors = self.status.crc_errors
             self._strikes.append(self._count)
         slower = tuple(rate for rate in self._rates if rate < self.baud)

@@ -10,6 +10,9 @@ from amaranth.lib.data import Layout
 from ..gateware import link
 from ..gateware.timing import Timing
 
+#: A packet is at least this much longer than its body: three zeros, a COBS code, header and CRC.
+LEAST_OVERHEAD = 4 + link.HEADER.size // 8 + link.CRC_BYTES
+
 
 class Status(NamedTuple):
     """The fields of `link.STATUS` that tell something."""

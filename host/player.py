@@ -49,6 +49,9 @@ class Player:
     def unpaced(self, shots: Iterator[Shot]) -> None:
         """Every frame, as fast as the board takes them."""
         for frame, _ in shots:
+            while not self._display.present:
+                with self._unbroken():
+                    self._display.wait()
             self._show(frame)
 
     def paced(self, shots: Iterator[Shot], *, pipe: bool = False) -> None:
@@ -85,7 +88,7 @@ class Player:
 
     def live(self, shots: Iterator[Shot]) -> None:
         """The newest frame, whenever the board can take one."""
-        freshest, unconfirmed = Freshest(shots), False
+        freshest = Freshest(shots)
         while True:
             with self._unbroken():
                 self._display.wait()
@@ -100,10 +103,9 @@ class Player:
             self._sleep_until(before + time.monotonic() - wall)
             if frame is not None:
                 self._show(frame)
-            elif unconfirmed:  # the source has paused, so this frame may stay for long
+            else:  # the source has paused, so this frame may stay for long
                 with self._unbroken():
                     self._display.flush()
-            unconfirmed = frame is not None
 
     def _show(self, frame: Bytes) -> None:
         with self._unbroken():

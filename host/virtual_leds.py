@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..boards.board import DEFAULT_BOARD
 from .config import Config
 from .layout import Bytes
 from .sim_port import SimPort
@@ -24,7 +25,7 @@ class VirtualLeds:
         self._held: list[Sequence[Bytes]] = [[] for _ in config.boards]
         self.watchers: list[Callable[[float, Bytes], None]] = []
 
-    def port(self, index: int, vcd: Path | None) -> SimPort:
+    def port(self, index: int, vcd: Path | None, kind: str = DEFAULT_BOARD) -> SimPort:
         """A virtual board that stands in for board `index`."""
         board, lanes = self._config.boards[index], self._config.layout.boards[index]
         strips = [(board.chip, 0)] * (max(lanes) + 1)
@@ -35,7 +36,7 @@ class VirtualLeds:
         def on_show(seconds: float, colors: Sequence[Bytes]) -> None:
             latches.append((seconds, [np.array(lane) for lane in colors]))
 
-        return SimPort(strips, invert=board.invert, vcd=vcd, on_show=on_show)
+        return SimPort(strips, board=kind, invert=board.invert, vcd=vcd, on_show=on_show)
 
     @property
     def picture(self) -> Bytes:

@@ -52,7 +52,8 @@ class VirtualBoard:
         self.faults: deque[Fault] = deque(maxlen=100)
         self._engine = engine(get_board(board))
         self._echo, self._on_show = echo, on_show
-        self._dump = vcd and PinDump(vcd, lanes=len(self.strips), clock=CLOCK)
+        margin = round(1.5 * max((strip.chip.reset_sent for strip in strips), default=0) / _NS)
+        self._dump = vcd and PinDump(vcd, lanes=len(strips), clock=CLOCK, margin=margin)
         self._outputs, self._rx, self._echo_level = 1 << TX, 1, 0
         self._echo_edges = np.empty(0, np.int64)
         # Behind an inverter a strip's line is high until the controller is told so. That is no

@@ -1,7 +1,6 @@
 """A virtual board that other programs can open, on a pseudo-terminal or a loopback socket."""
 
 import os
-import select
 import socket
 import sys
 import time
@@ -31,7 +30,7 @@ class Endpoint(Protocol):
 
 
 class Loopback:
-    """A TCP port on this computer, for one host at a time. Port 0 is any free one."""
+    """A TCP port on this computer, for the latest host to connect. Port 0 is any free one."""
 
     def __init__(self, port: int) -> None:
         try:
@@ -40,21 +39,19 @@ class Loopback:
             raise Error(
                 f"cannot listen on port {port}: {os.strerror(error.errno or 0)}; choose another"
             ) from None
+        self._server.setblocking(False)
         self._host: socket.socket | None = None
         self.name = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
 
     def receive(self) -> bytes:
-        if not select.select([self._host or self._server], [], [], 0)[0]:
-            return b""
         with suppress(OSError):
-            if not self._host:
-                self._host = self._server.accept()[0]
-                self._host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self._host.setblocking(False)
-                return b""
-            if data := self._host.recv(BUFFER_BYTES):
-                return data
-        self._hang_up()
+            host = self._server.accept()[0]
+            self._hang_up()
+            self._host = host
+            host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            host.setblocking(False)
+        with suppress(OSError):
+            return self._host.recv(BUFFER_BYTES) if self._host else b""
         return b""
 
     def send(self, data: bytes) -> None:
@@ -113,6 +110,8 @@ class Emulator:
 
     def __init__(self, ftdi: Ftdi, endpoint: Endpoint) -> None:
         self._ftdi, self._endpoint = ftdi, endpoint
+        # As Linux sets it. 16 simulated milliseconds would be a quarter of a real second.
+        ftdi.latency = 0.001
         self._due = time.monotonic()
 
     def step(self) -> None:

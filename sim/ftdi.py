@@ -23,11 +23,11 @@ class Ftdi:
     byte, which is the worst case.
     """
 
-    def __init__(self, board: VirtualBoard, *, latency: float = LATENCY) -> None:
+    def __init__(self, board: VirtualBoard) -> None:
         self.board = board
         self.baud: float = BASE_BAUD
         self.duty, self.rate_error = 0.5, 0.0
-        self._latency = latency * CLOCK
+        self.latency = LATENCY
         self._sending = Changes.of()  # levels that the board has yet to reach
         self._line_free = 0.0
         self._receiver = uart.Receiver()
@@ -84,7 +84,7 @@ class Ftdi:
             for time, byte in self._receiver.feed(edges, end, CLOCK / self.baud):
                 self._deliver(time)
                 if not self._held:
-                    self._due = time + self._latency
+                    self._due = time + self.latency * CLOCK
                 self._held.append(byte)
             self._deliver(end)
 

@@ -10,23 +10,30 @@ from .engine import Changes
 class PinDump:
     """One-bit wires `dout0`, `dout1`, ... in steps of 1 ns.
 
-    sigrok reads nothing from a file with vectors, and makes a sample of every step.
+    sigrok reads nothing from a file with vectors, and looks at every step. So the dump covers
+    only from `margin` cycles before the first edge, which is its time 0, to as many after the last.
     """
 
-    def __init__(self, path: Path, *, lanes: int, clock: int) -> None:
+    def __init__(self, path: Path, *, lanes: int, clock: int, margin: int) -> None:
         self._file = path.open("w", encoding="ascii", newline="\n")
         self._writer = VCDWriter(self._file, timescale="1 ns", date="", check_values=False)
         self._wires = [
             self._writer.register_var("board", f"dout{n}", "wire", size=1, init=0)
             for n in range(lanes)
         ]
-        self._clock, self._pins = clock, 0
+        self._clock, self._margin = clock, margin
+        self._pins = self._last = 0
+        self._origin: int | None = None
 
     def write(self, changes: Changes) -> None:
         used = (1 << len(self._wires)) - 1
         for cycle, pins in zip(changes.times.tolist(), changes.values.tolist(), strict=True):
             changed, self._pins = (pins ^ self._pins) & used, pins
-            time = cycle * 10**9 // self._clock
+            if not changed:
+                continue
+            if self._origin is None:
+                self._origin = max(0, cycle - self._margin)
+            self._last, time = cycle, self._time(cycle)
             while changed:
                 lane = (changed & -changed).bit_length() - 1
                 self._writer.change(self._wires[lane], time, pins >> lane & 1)
@@ -34,4 +41,7 @@ class PinDump:
 
     def close(self, cycle: int) -> None:
         with self._file:
-            self._writer.close(cycle * 10**9 // self._clock)
+            self._writer.close(self._time(min(cycle, self._last + self._margin)))
+
+    def _time(self, cycle: int) -> int:
+        return (cycle - (self._origin or 0)) * 10**9 // self._clock

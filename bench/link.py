@@ -1,0 +1,90 @@
+"""The link in simulated time, with the 16 ms reply delay; and what it costs the computer."""
+
+import multiprocessing
+import time
+import tracemalloc
+from collections.abc import Iterator
+
+import numpy as np
+
+from amaranth_ws2812.host import Display
+from amaranth_ws2812.host.layout import Bytes
+from amaranth_ws2812.sim.board import CLOCK
+
+from .bridge import LOOPBACK, SPAWN, stand_in
+
+#: Lanes, pixels, the frame rate to reach, and frames to send.
+CASES = (1, 1024, 32.0, 12), (12, 1024, 30.6, 12), (16, 1024, 23.2, 12), (8, 64, 400, 200)
+
+
+def noise(lanes: int, pixels: int, count: int) -> Iterator[Bytes]:
+    random = np.random.default_rng(0)
+    return (random.integers(256, size=(lanes, pixels, 3), dtype=np.uint8) for _ in range(count))
+
+
+def throughput(lanes: int, pixels: int, count: int) -> tuple[float, float]:
+    """Frames a second as the chip models latch them, and simulated cycles a second of CPU."""
+    times, expected = [], noise(lanes, pixels, count)
+
+    def check(seconds: float, picture: Bytes) -> None:
+        assert (picture == next(expected)).all(), "a frame was lost or changed"
+        times.append(seconds)
+
+    with Display.open("sim", lanes=lanes, pixels=pixels, raw=True, on_show=check) as display:
+        started = time.process_time()
+        for frame in noise(lanes, pixels, count):
+            display.show(frame)
+        speed = display.now() * CLOCK / (time.process_time() - started)
+    assert len(times) == count, "a frame was lost"
+    # The first frame is late by an extra reset, which would flatter the rate.
+    return (count - 2) / (times[-1] - times[1]), speed
+
+
+def delay(lanes: int, pixels: int) -> float:
+    """Seconds from `show` on an idle link until the LEDs latch."""
+    times = []
+    with Display.open(
+        "sim", lanes=lanes, pixels=pixels, on_show=lambda seconds, _: times.append(seconds)
+    ) as display:
+        for frame in noise(lanes, pixels, 2):
+            called = display._links[0].now()
+            display.show(frame)
+            display.flush()
+    return times[-1] - called
+
+
+def host_time() -> float:
+    """CPU seconds a frame from `show` to a socket, whose far end is in another process."""
+    ports: multiprocessing.Queue[int] = SPAWN.Queue()
+    SPAWN.Process(target=stand_in, args=(ports,), daemon=True).start()
+    port, frames = f"socket://{LOOPBACK}:{ports.get(timeout=60)}", list(noise(16, 1024, 100))
+    with Display.open(port, lanes=16, pixels=1024, brightness=0.8, max_current="50A") as display:
+        started = time.process_time()
+        for frame in frames:
+            display.wait()
+            display.show(frame)
+        return (time.process_time() - started) / len(frames)
+
+
+def peak_memory(count: int) -> int:
+    tracemalloc.start()
+    with Display.open("sim", lanes=8, pixels=64) as display:
+        for frame in noise(8, 64, count):
+            display.show(frame)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> None:
+    print("strips      wire    link   reach  measured  show to light  virtual board")
+    for lanes, pixels, reach, count in CASES:
+        wire, line = 1 / (pixels * 30e-6 + 300e-6), 1.2e6 / (lanes * pixels * 3)
+        fps, speed = throughput(lanes, pixels, count)
+        print(
+            f"{lanes:2} x {pixels:<4}{wire:7.1f}{line:8.1f}{reach:8.1f}{fps:10.2f}"
+            f"{1000 * delay(lanes, pixels):12.1f} ms{speed / 1e6:7.1f} M cycles/s"
+        )
+    print(f"host CPU for 16 x 1024 with colour and current limit: {1000 * host_time():.2f} ms")
+    short, long = peak_memory(100), peak_memory(1000)
+    print(f"peak memory allocated: {short / 1e6:.1f} MB in 100 frames, {long / 1e6:.1f} MB in 1000")
