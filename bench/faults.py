@@ -125,13 +125,10 @@ class Campaign:
             {"t0h": 2, "t1h": 5, "period": self.random.randrange(16)},
             {"reset_bits": 0},
         ]
-        wrong = self.random.choice(
-            [
-                *({"timing": times | change} for change in wrong_times),
-                {"lanes": self.random.choice([0, 27, 35, 131])},
-                {"reserved": self.random.randint(1, 127)},
-            ]
-        )
+        choices: list[dict[str, object]] = [{"timing": times | change} for change in wrong_times]
+        choices.append({"lanes": self.random.choice([0, 27, 35, 131])})
+        choices.append({"reserved": self.random.randint(1, 127)})
+        wrong = self.random.choice(choices)
         settings = packets.pack(SETTINGS, {"timing": times, "lanes": LANES, **wrong})
         self.port.write(self.packet(self.random.randbytes(SIZE), settings))
         return []

@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 
-from amaranth import ClockDomain, Module, Value
+from amaranth import ClockDomain, Module, Mux, Value
 from amaranth.build import Attrs, Pins, Resource, ResourceError
 from amaranth.lib import io
 from amaranth.vendor import LatticeICE40Platform
@@ -12,11 +12,13 @@ from ..gateware.chips import Chip, get_chip
 from ..gateware.errors import InputError
 from ..gateware.pixel import Pixel
 from .board import CONTROLLER_CLOCK, Board
-from .pll import Pll
+from .pll import Pll, pll_settings
+
+_INPUTS = "rx", "echo", "din"
 
 
 class Design(ABC):
-    """A top level. `pins` says which pin does what.
+    """A top level. `pins` says which pin does which job.
 
     There is no reset, which would lengthen every path. Flip-flops start as configured, and the
     inputs are held idle until the PLL has locked. By the time a frame can be read, block RAM is
@@ -30,30 +32,47 @@ class Design(ABC):
         self.board = board
 
     def module(self, platform: LatticeICE40Platform) -> Module:
+        # All that can be refused comes first: Amaranth warns of half-built designs.
+        settings = pll_settings(round(platform.default_clk_frequency), self.clock)
+        source = platform.request(platform.default_clk, dir="-")
+        ports = self.own_ports(platform)
+        ports |= {job: self._request(platform, job) for job in self.pins}
+
         m = Module()
         m.domains.sync = sync = ClockDomain(reset_less=True)
-        m.submodules.pll = pll = Pll(sync, self.clock, pad=self.board.pll_pad)
-        self.wire(m, platform, pll.locked)
+        m.submodules.pll = pll = Pll(source, sync, settings, pad=self.board.pll_pad)
+        platform.add_clock_constraint(sync.clk, self.clock)
+        signals = self.gateware(m)
+        for job, port in ports.items():
+            buffer = io.Buffer("i" if job in _INPUTS else "o", port)
+            m.submodules += buffer
+            if job in _INPUTS:
+                m.d.comb += signals[job].eq(Mux(pll.locked, buffer.i, signals[job].init))
+            else:
+                m.d.comb += buffer.o.eq(signals[job])
         return m
 
-    @abstractmethod
-    def wire(self, m: Module, platform: LatticeICE40Platform, locked: Value) -> None:
-        """Add the gateware to `m`, and join it to its pins."""
+    def own_ports(self, platform: LatticeICE40Platform) -> dict[str, io.PortLike]:
+        """The jobs done by parts of the board itself."""
+        return {}
 
-    def port(self, platform: LatticeICE40Platform, job: str, direction: str) -> io.PortLike:
-        """The pin that does `job`. Request a board's own resources first, so clashes show here."""
+    @abstractmethod
+    def gateware(self, m: Module) -> dict[str, Value]:
+        """Add the gateware to `m`, and return its signal for each job."""
+
+    def _request(self, platform: LatticeICE40Platform, job: str) -> io.PortLike:
         headers = {f"{name}_{n}".upper(): f"{name}_{n}" for name, n in platform.connectors}
         headers |= {label.upper(): name for label, name in self.board.headers}
         pin = self.pins[job]
         header, _, number = pin.upper().rpartition(":")
         unknown = InputError(
-            f"{self.board.name} has no pin {pin!r}; name a signal pin like {self.board.pins[0]}, "
+            f"{self.board.name} has no pin {pin!r}; name a signal pin as HEADER:NUMBER, "
             f"on {', '.join(dict(self.board.headers) or headers)}"
         )
-        if not re.fullmatch(r"[A-Z]{0,2}\d+", number) or (header and header not in headers):
+        if not re.fullmatch(r"[A-Z]{0,2}[0-9]+", number) or (header and header not in headers):
             raise unknown
-        pins = Pins(f"{headers[header]}:{number}" if header else number, dir=direction)
-        name = job.replace(" ", "_")
+        name, place = job.replace(" ", "_"), f"{headers[header]}:{number}" if header else number
+        pins = Pins(place, dir="i" if job in _INPUTS else "o")
         platform.add_resources([Resource(name, 0, pins, Attrs(IO_STANDARD="SB_LVCMOS"))])
         try:
             return platform.request(name, dir="-")
@@ -61,18 +80,6 @@ class Design(ABC):
             raise InputError(f"pin {pin} for {job} is already in use; choose another") from None
         except NameError:
             raise unknown from None
-
-
-def _drive(m: Module, port: io.PortLike, value: Value) -> None:
-    buffer = io.Buffer("o", port)
-    m.submodules += buffer
-    m.d.comb += buffer.o.eq(value)
-
-
-def _sense(m: Module, port: io.PortLike) -> Value:
-    buffer = io.Buffer("i", port)
-    m.submodules += buffer
-    return buffer.i
 
 
 class ControllerDesign(Design):
@@ -84,20 +91,20 @@ class ControllerDesign(Design):
         if board.echo:
             self.pins["echo"] = board.echo
 
-    def wire(self, m: Module, platform: LatticeICE40Platform, locked: Value) -> None:
-        m.submodules.controller = controller = self.board.controller()
+    def own_ports(self, platform: LatticeICE40Platform) -> dict[str, io.PortLike]:
         if ("uart", 0) not in platform.resources:
             raise InputError(f"{self.board.name} has no `uart` resource; add one to its platform")
         uart = platform.request("uart", dir="-")
-        m.d.comb += controller.rx.eq(_sense(m, uart.rx) | ~locked)
-        _drive(m, uart.tx, controller.tx)
-        for number, value in enumerate((controller.fault, controller.activity)):
+        ports = {"rx": uart.rx, "tx": uart.tx}
+        for number, job in enumerate(("fault", "activity")):
             if ("led", number) in platform.resources:
-                _drive(m, platform.request("led", number, dir="-"), value)
-        for n, value in enumerate(controller.dout):
-            _drive(m, self.port(platform, f"lane {n}", "o"), value)
-        if self.board.echo:
-            m.d.comb += controller.echo.eq(_sense(m, self.port(platform, "echo", "i")) & locked)
+                ports[job] = platform.request("led", number, dir="-")
+        return ports
+
+    def gateware(self, m: Module) -> dict[str, Value]:
+        m.submodules.controller = controller = self.board.controller()
+        lanes = {f"lane {n}": pin for n, pin in enumerate(controller.dout)}
+        return lanes | {job: getattr(controller, job) for job in controller.signature.members}
 
 
 class PixelDesign(Design):
@@ -113,8 +120,6 @@ class PixelDesign(Design):
             raise InputError(f"the pixel needs {len(jobs)} pins; give them for {', '.join(jobs)}")
         self.pins = dict(zip(jobs, board.pins, strict=False))
 
-    def wire(self, m: Module, platform: LatticeICE40Platform, locked: Value) -> None:
+    def gateware(self, m: Module) -> dict[str, Value]:
         m.submodules.pixel = pixel = Pixel(self._chip, self.clock)
-        m.d.comb += pixel.din.eq(_sense(m, self.port(platform, "din", "i")) & locked)
-        for job in list(self.pins)[1:]:
-            _drive(m, self.port(platform, job, "o"), getattr(pixel, job))
+        return {job: getattr(pixel, job) for job in self.pins}

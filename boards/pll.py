@@ -5,7 +5,6 @@ from itertools import product
 
 from amaranth import ClockDomain, Elaboratable, Instance, Module, Signal
 from amaranth.lib import io
-from amaranth.vendor import LatticeICE40Platform
 
 from ..gateware.errors import InputError
 from ..gateware.timing import format_clock
@@ -30,31 +29,35 @@ def pll_settings(source: int, target: int) -> dict[str, int]:
 
 
 class Pll(Elaboratable):
-    """Drives `domain` at `frequency` from the platform's default clock."""
+    """Drives `domain` from the clock pin `source`, which with `pad` is the PLL's own."""
 
-    def __init__(self, domain: ClockDomain, frequency: int, *, pad: bool) -> None:
-        self._domain, self._frequency, self._pad = domain, frequency, pad
+    def __init__(
+        self,
+        source: io.SingleEndedPort,
+        domain: ClockDomain,
+        settings: dict[str, int],
+        *,
+        pad: bool,
+    ) -> None:
+        self._source, self._domain, self._settings, self._pad = source, domain, settings, pad
         #: High once the frequency is right. It is not synchronised.
         self.locked = Signal()
 
-    def elaborate(self, platform: LatticeICE40Platform) -> Module:
+    def elaborate(self, platform: object) -> Module:
         m = Module()
-        settings = pll_settings(round(platform.default_clk_frequency), self._frequency)
-        pin = platform.request(platform.default_clk, dir="-")
         if self._pad:
-            cell, source = "SB_PLL40_PAD", {"i_PACKAGEPIN": pin.io}
+            cell, source = "SB_PLL40_PAD", {"i_PACKAGEPIN": self._source.io}
         else:
-            m.submodules.pin = buffer = io.Buffer("i", pin)
+            m.submodules.pin = buffer = io.Buffer("i", self._source)
             cell, source = "SB_PLL40_CORE", {"i_REFERENCECLK": buffer.i}
         m.submodules.pll = Instance(
             cell,
             p_FEEDBACK_PATH="SIMPLE",
-            **{f"p_{name}": value for name, value in settings.items()},
+            **{f"p_{name}": value for name, value in self._settings.items()},
             **source,
             i_RESETB=1,
             i_BYPASS=0,
             o_PLLOUTGLOBAL=self._domain.clk,
             o_LOCK=self.locked,
         )
-        platform.add_clock_constraint(self._domain.clk, self._frequency)
         return m

@@ -3,7 +3,9 @@
 Layouts go on the wire low byte first.
 """
 
-from amaranth.lib import data, enum
+import enum
+
+from amaranth.lib import data
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 
 from .transmitter import TIMING_LAYOUT
@@ -29,7 +31,7 @@ DIVISORS = range(4, 1 << DIVISOR_BITS)
 SHORTEST_PERIOD = 16
 
 
-class Kind(enum.IntEnum, shape=8):  # type: ignore[call-arg]
+class Kind(enum.IntEnum):
     """The first byte of a packet. The second is a tag of the host's choice."""
 
     #: Asks for a status. Any bytes may follow, to test the line.
@@ -40,7 +42,7 @@ class Kind(enum.IntEnum, shape=8):  # type: ignore[call-arg]
     RATE = 3
 
 
-class Capability(enum.IntFlag, shape=8):  # type: ignore[call-arg]
+class Capability(enum.IntFlag):
     #: The board has an echo pin, and fills in `echo_bytes` and `echo_crc`.
     PROBE = 1
 

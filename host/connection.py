@@ -113,7 +113,7 @@ class Connection:
     def _greet(self) -> None:
         self.baud = BASE_BAUD
         self.port.set_baud(BASE_BAUD)
-        before, tags = self.status, set()
+        before, tags = self.status, set[int]()
         # A board that is heard from is only busy with what a killed host left, and gets longer.
         while len(tags) < _GREETINGS * (1 if self.status is before else 5):
             tags.add(tag := self.new_tag())

@@ -37,7 +37,8 @@ class Link:
 
     def __init__(self, port: Port, baud: int | None, reconnect: bool) -> None:
         self._port, self._connection = port, Connection(port)
-        self._all_rates = self._rates = (baud,) if baud is not None else RATES
+        self._all_rates = RATES if baud is None else (baud,)
+        self._rates: tuple[int, ...] = self._all_rates
         self._reconnect = reconnect
         self._away_since: float | None = None
         self._last: _Frame | None = None

@@ -6,7 +6,8 @@ from pathlib import Path
 from ..boards.board import DEFAULT_BOARD, Board
 from ..gateware.chips import Chip
 from ..sim.board import OnShow, VirtualBoard, Wire
-from ..sim.ftdi import Ftdi
+from ..sim.engine_amaranth import AmaranthEngine
+from ..sim.ftdi import LOW_LATENCY, Ftdi
 from ..sim.strip import Strip
 
 
@@ -34,6 +35,8 @@ class SimPort:
             chains, board=board, invert=invert, echo=echo, vcd=vcd, on_show=on_show
         )
         self.ftdi = Ftdi(self.board)
+        if isinstance(self.board.engine, AmaranthEngine):
+            self.ftdi.latency = LOW_LATENCY  # or connecting alone takes a minute longer
 
     def open(self) -> None:
         """The board is there from the start."""

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..boards.board import CONTROLLER_CLOCK as CLOCK
-from ..boards.board import DEFAULT_BOARD, Board, get_board
+from ..boards.board import CONTROLLER_CLOCK, DEFAULT_BOARD, Board, get_board
 from ..gateware.link import BASE_BAUD
 from .controller import ACTIVITY, DIVISOR, FAULT, LANES, TX, best_engine
 from .engine import Changes, Engine
@@ -25,6 +24,7 @@ Wire = Callable[[Times, float], Times]
 #: The strips run behind the gateware, so what they send back reaches the echo pin this late.
 ECHO_CYCLES = 12_000
 
+CLOCK = CONTROLLER_CLOCK
 _NS = 1e9 / CLOCK
 
 
@@ -50,7 +50,7 @@ class VirtualBoard:
         self.now = 0
         #: The latest things that the strips saw on their wires and should not have.
         self.faults: deque[Fault] = deque(maxlen=100)
-        self._engine = engine(get_board(board))
+        self.engine = engine(get_board(board))
         self._echo, self._on_show = echo, on_show
         margin = round(1.5 * max((strip.chip.reset_sent for strip in strips), default=0) / _NS)
         self._dump = vcd and PinDump(vcd, lanes=len(strips), clock=CLOCK, margin=margin)
@@ -85,7 +85,7 @@ class VirtualBoard:
 
     def run(self, until: int, rx: Changes) -> list[int]:
         """Go on to cycle `until` with these levels on the RX pin. Returns the TX pin's edges."""
-        outputs = self._engine.run(until, self._inputs(until, rx))
+        outputs = self.engine.run(until, self._inputs(until, rx))
         self.now = until
         toggled = outputs.values ^ np.append(self._outputs, outputs.values[:-1])
         if len(toggled):

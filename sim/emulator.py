@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from ..gateware.errors import Error
-from .ftdi import BUFFER_BYTES, Ftdi
+from .ftdi import BUFFER_BYTES, LOW_LATENCY, Ftdi
 
 #: The simulated time between looks at the host, in seconds.
 _STEP = 0.003
@@ -110,8 +110,8 @@ class Emulator:
 
     def __init__(self, ftdi: Ftdi, endpoint: Endpoint) -> None:
         self._ftdi, self._endpoint = ftdi, endpoint
-        # As Linux sets it. 16 simulated milliseconds would be a quarter of a real second.
-        ftdi.latency = 0.001
+        # 16 simulated milliseconds would be a quarter of a real second.
+        ftdi.latency = LOW_LATENCY
         self._due = time.monotonic()
 
     def step(self) -> None:

@@ -14,6 +14,8 @@ BUFFER_BYTES = 4096
 #: The data in one USB packet. Less than this waits for the latency timer.
 PACKET_BYTES = 510
 LATENCY = 0.016
+#: What Linux sets the timer to when asked.
+LOW_LATENCY = 0.001
 
 
 class Ftdi:

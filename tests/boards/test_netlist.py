@@ -22,12 +22,13 @@ endmodule
 
 module bench;
   reg clk = 0, level = 1;
-  wire rx = level, echo = 0, pin = clk, tx;
+  wire rx = level, echo = 0, pin = clk;
+  wire tx;
   wire [15:0] lanes;
   top top(.clk12_0__io(pin), .uart_0__rx__io(rx), .uart_0__tx__io(tx), .echo_0__io(echo), %s);
   always #1 clk = ~clk;
   initial begin
-    #20 $monitor("%%0d %%b %%b", $time / 2, tx, lanes);
+    #20 $monitor("%%0d %%b %%b", $time, tx, lanes);
     %s
     $finish;
   end
@@ -60,7 +61,7 @@ def test_uart_packets_to_pins(tmp_path):
     log = subprocess.run([vvp, "-n", "bench"], cwd=tmp_path, capture_output=True, text=True).stdout
 
     rows = [line.split() for line in log.splitlines() if "$finish" not in line]
-    cycles = np.array([int(row[0]) for row in rows])
+    cycles = np.array([int(row[0]) // 2 for row in rows])
     pins = np.array([[int(level) for level in row[2][::-1] + row[1]] for row in rows])  # no x or z
     edges = [cycles[1:][np.diff(pin) != 0] for pin in pins.T]
     for lane in range(16):

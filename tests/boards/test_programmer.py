@@ -3,6 +3,9 @@
 import re
 import subprocess
 import sys
+from functools import partial
+from shutil import which
+from types import SimpleNamespace
 
 import pytest
 
@@ -19,10 +22,10 @@ COMMANDS = sorted({c for board in BOARDS.values() for c in board.programmers if 
 
 @pytest.fixture
 def install(monkeypatch, tmp_path):
-    """Makes a stand-in the only program on PATH. It notes its arguments, prints and exits."""
+    """Makes a stand-in the only programmer. It notes its arguments, prints and exits."""
     if sys.platform == "win32":
         pytest.skip("the stand-in is a shell script")
-    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(programmer, "shutil", SimpleNamespace(which=partial(which, path=tmp_path)))
     monkeypatch.setattr(cli_build, "candidate_ports", list)
     monkeypatch.setattr(cli_build, "_RESTART", 0)
     (tmp_path / "top.bin").write_bytes(b"bits")

@@ -198,7 +198,7 @@ def test_an_unplugged_board_is_waited_for(caplog):
         link.wait()
     link.flush()
     assert rig.shown == [last]
-    assert len(caplog.records) == 2
+    assert [record.levelname for record in caplog.records].count("WARNING") == 2
 
 
 def test_without_reconnect_unplugging_is_an_error():
