@@ -48,7 +48,7 @@ def check(
 ) -> None:
     """Decode a capture and judge it against a datasheet."""
     # Imported here so that other commands start without NumPy and Pillow.
-    from ..sim.capture import parse_rate
+    from ..sim.capture_reading import parse_rate
     from ..sim.check import check_capture
     from ..sim.judge import Verdict
     from ..sim.plot import SUFFIXES, save_plot

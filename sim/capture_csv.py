@@ -11,21 +11,8 @@ from typing import TextIO
 import numpy as np
 
 from ..gateware.errors import InputError
-from .capture import (
-    UNKNOWN,
-    Bools,
-    Bytes,
-    Capture,
-    Channel,
-    Floats,
-    Ints,
-    Trace,
-    blocks_of_lines,
-    infer_step,
-    limit_changes,
-    parse_rate,
-    trace_of,
-)
+from .capture import UNKNOWN, Bools, Bytes, Capture, Channel, Floats, Ints, Trace
+from .capture_reading import blocks_of_lines, infer_step, limit_changes, parse_rate, trace_of
 
 FOREIGN = "it is no capture; give a sigrok .sr, a VCD, or a CSV of times and levels"
 

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from ..gateware.errors import InputError
-from .capture import BLOCK, MAX_BYTES, Bytes, Capture, Channel, Trace, limit_changes, parse_rate
+from .capture import BLOCK, MAX_BYTES, Bytes, Capture, Channel, Trace
+from .capture_reading import limit_changes, parse_rate
 
 #: For each block in which a probe changes: its first sample, and a bit a sample set at a change.
 _Changes = list[tuple[int, Bytes]]

@@ -19,20 +19,8 @@ from numpy.typing import NDArray
 from vcd.reader import TokenKind, VCDParseError, tokenize
 
 from ..gateware.errors import InputError
-from .capture import (
-    BLOCK,
-    UNKNOWN,
-    Bytes,
-    Capture,
-    Channel,
-    Ints,
-    Trace,
-    blocks_of_lines,
-    infer_step,
-    limit_changes,
-    parse_rate,
-    trace_of,
-)
+from .capture import BLOCK, UNKNOWN, Bytes, Capture, Channel, Ints, Trace
+from .capture_reading import blocks_of_lines, infer_step, limit_changes, parse_rate, trace_of
 
 _Words = NDArray[np.uint64]
 

@@ -9,7 +9,7 @@ import pytest
 from vcd import VCDWriter
 
 from amaranth_ws2812.gateware import InputError
-from amaranth_ws2812.sim import capture
+from amaranth_ws2812.sim import capture_reading
 from amaranth_ws2812.sim.check import check_capture, read_capture
 
 from .. import needs
@@ -49,7 +49,7 @@ def saved(tmp_path):
 
 @pytest.fixture(params=[1 << 20, 1501], ids=["one block", "many blocks"])
 def blocks(request, monkeypatch):
-    monkeypatch.setattr(capture, "BLOCK", request.param)
+    monkeypatch.setattr(capture_reading, "BLOCK", request.param)
 
 
 @pytest.mark.parametrize(("version", "unit", "bit"), [(1, 1, 7), (1, 2, 9), (2, 3, 20), (2, 8, 63)])
@@ -244,7 +244,7 @@ def test_oversized_files_are_refused(tmp_path, session, saved, monkeypatch):
         file.getinfo("logic-1").file_size = 3 << 30
     with pytest.raises(InputError, match=r"unpacks to 3\.0 GiB"):
         check_capture(tmp_path / "big.sr")
-    monkeypatch.setattr(capture, "MAX_CHANGES", 100)
+    monkeypatch.setattr(capture_reading, "MAX_CHANGES", 100)
     for path in session, saved(LOGIC_2), write_vcd(tmp_path / "a.vcd", dout=RUNS):
         with pytest.raises(InputError, match="more than 100 changes"):
             check_capture(path)
