@@ -11,6 +11,8 @@ from amaranth_ws2812.host.player import Player
 class Wall:
     """Takes `cost` seconds over each frame, and oversleeps a little, as a computer does."""
 
+    present = True
+
     def __init__(self, cost):
         self.cost, self.time, self.free, self.shown, self.waits = cost, 0, 0, {}, 0
 
