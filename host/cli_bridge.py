@@ -1,11 +1,8 @@
 """`ws2812 bridge`."""
 
-import signal
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -15,6 +12,7 @@ from .bridge import Bridge, Ports
 from .bridge_frames import Patch
 from .cli_lights import Lights, with_lights
 from .console import err, notice, out
+from .interrupt import on_interrupt
 
 _PACKET_FATES = "late", "outside", "ignored", "junk"
 
@@ -94,7 +92,7 @@ def bridge(
             sync_universe=sync_universe,
         ) as running,
         lights.open(reconnect=True) as display,
-        _on_interrupt(running.stop),
+        on_interrupt(running.stop),
     ):
         _announce(running)
         running.feed(display, lights.frames, Meter(running, lights.preview.status).update)
@@ -166,20 +164,3 @@ class Meter:
             self._interval = min(2 * self._interval, 60)
         else:
             self._interval = 1
-
-
-@contextmanager
-def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C and SIGTERM call `stop`, so that no packet is cut. A second one does not wait."""
-
-    def handle(number: int, _: object) -> None:
-        signal.signal(number, signal.default_int_handler)
-        stop()
-
-    is_main = threading.current_thread() is threading.main_thread()
-    before = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

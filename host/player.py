@@ -1,7 +1,5 @@
 """Puts frames on a display at the right times."""
 
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +7,7 @@ from contextlib import contextmanager
 from ..gateware.errors import InputError
 from .clip import Clip, Shot
 from .display import Display
+from .interrupt import on_interrupt
 from .layout import Bytes
 from .raw_frames import Freshest
 
@@ -139,19 +138,14 @@ class Player:
     def stoppable(self) -> Iterator[None]:
         """A block that Ctrl-C or SIGTERM ends quietly, between two frames."""
 
-        def stop(*_: object) -> None:
-            if self._stopping or not self._busy:
+        def stop() -> None:
+            if not self._busy:
                 raise KeyboardInterrupt
             self._stopping = True
 
-        is_main = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-        before = {number: signal.signal(number, stop) for number in numbers}
         try:
-            yield
+            with on_interrupt(stop):
+                yield
         except KeyboardInterrupt:
             if not self.shown:
                 raise
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
