@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -79,6 +80,15 @@ class Lights:
             raise InputError(f"--start cannot be {self.start}; use 0 to 10000000 seconds")
         if self.frames is not None and not 1 <= self.frames <= 10**9:
             raise InputError(f"--frames cannot be {self.frames}; use 1 to 1000000000")
+        self.protect(self.config, "the configuration")
+        if self.vcd and self.record and _same_file(self.vcd, self.record):
+            raise InputError(f"--vcd and --record both name {self.vcd}; give each its own file")
+
+    def protect(self, path: Path | None, role: str) -> None:
+        """Refuse to save over a file that the command reads."""
+        for option, output in ("--vcd", self.vcd), ("--record", self.record):
+            if path and output and _same_file(path, output):
+                raise InputError(f"{option} would replace {role}, {path}; choose another name")
 
     @functools.cached_property
     def loaded(self) -> Config:
@@ -118,6 +128,13 @@ class Lights:
                 _advise(config)
             with preview, display:  # closed first, so that the last frame is drawn
                 yield display
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:  # not both exist yet
+        return os.path.realpath(one) == os.path.realpath(other)
 
 
 def _advise(config: Config) -> None:

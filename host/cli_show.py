@@ -80,6 +80,7 @@ def _open_clip(
     elif source.lower() in PATTERNS and not path.is_file():
         yield Pattern(PATTERNS[source.lower()], layout, fps)
     else:
+        lights.protect(path, "the file being shown")
         try:
             file = path.open("rb")
         except OSError as error:

@@ -218,6 +218,23 @@ def test_refusals(ws2812, tmp_path, arguments, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("show in.png --record ./in.png", "--record would replace the file being shown"),
+        ("show in.png --vcd in.png", "--vcd would replace the file being shown"),
+        ("fill red --config in.toml --vcd in.toml", "would replace the configuration"),
+        ("fill red --vcd new.png --record new.png", "both name new.png"),
+    ],
+)
+def test_an_output_never_replaces_another_file_in_use(ws2812, tmp_path, arguments, message):
+    Image.fromarray(FRAMES[0]).save("in.png")
+    (tmp_path / "in.toml").write_text("pixels = 2")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    assert message in ws2812(*arguments.split(), "--port", "sim").refusal()
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
 @pytest.fixture
 def plugged(monkeypatch):
     """A virtual board of sixteen two-LED strips, in the place of the serial port."""
