@@ -1,5 +1,8 @@
 """Pillow images of any mode and size, as RGB arrays of the layout's size."""
 
+import struct
+from contextlib import suppress
+
 import numpy as np
 from PIL import ExifTags, Image, ImageOps
 
@@ -20,9 +23,7 @@ def choose_fit(fit: str | None, layout: Layout) -> str:
 def fit_picture(image: Image.Image, layout: Layout, fit: str | None = None) -> Bytes:
     """`image` upright, on black, as `[height, width, RGB]`."""
     image.load()  # a TIFF turns itself upright as it loads
-    if image.getexif().get(ExifTags.Base.Orientation, 1) != 1:  # else spare a large copy
-        image = ImageOps.exif_transpose(image)
-    image = _on_black(image)
+    image = _on_black(_upright(image))
     fit, size = choose_fit(fit, layout), (layout.width, layout.height)
     if fit == "none" or image.size == size:
         return np.asarray(image.crop((0, 0, *size)))
@@ -38,6 +39,14 @@ def fit_picture(image: Image.Image, layout: Layout, fit: str | None = None) -> B
     corner = (layout.width - width) // 2, (layout.height - height) // 2
     canvas.paste(image.resize((width, height), method), corner)
     return np.asarray(canvas)
+
+
+def _upright(image: Image.Image) -> Image.Image:
+    # As in a viewer, EXIF data that cannot be parsed does not spoil the picture.
+    with suppress(SyntaxError, ValueError, struct.error):
+        if image.getexif().get(ExifTags.Base.Orientation, 1) != 1:  # else spare a large copy
+            return ImageOps.exif_transpose(image)
+    return image
 
 
 def _on_black(image: Image.Image) -> Image.Image:

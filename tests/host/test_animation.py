@@ -121,3 +121,9 @@ def claiming(width, height):
 def test_refusals(data, message):
     with pytest.raises(InputError, match=message):
         read(data)
+
+
+@pytest.mark.parametrize("kind", ["PNG", "WEBP"])
+@pytest.mark.parametrize("exif", [b"Exif\0\0not a TIFF", b"Exif\0\0II*\0\1"])
+def test_broken_exif_data_is_passed_over(kind, exif):
+    assert still(saved(image([[RED, BLUE]]), kind, exif=exif, lossless=True)) == [[RED, BLUE]]
