@@ -94,7 +94,8 @@ class Display:
 
                 self._virtual = virtual_leds.VirtualLeds(config)
                 if record:
-                    add = stack.enter_context(recording(Path(record), (self.width, self.height)))
+                    size = self.width, self.height
+                    add = stack.enter_context(recording(Path(record), size, clock=self._end_time))
                     self._virtual.watchers.append(lambda at, picture: add(at, to_rgb(picture)))
                 if on_show:
                     self._virtual.watchers.append(on_show)
@@ -104,6 +105,10 @@ class Display:
             self._stack = stack.pop_all()
         self._epochs = [link.now() for link in self._links]
         self._wall_epoch = time.monotonic()
+
+    def _end_time(self) -> float:
+        """The simulated time, on the scale of the latches."""
+        return max(link.now() for link in self._links)
 
     def _connect(self, stack: ExitStack, vcd: Path | None, reconnect: bool) -> None:
         boards = self._config.boards

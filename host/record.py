@@ -21,9 +21,16 @@ _UNLIT = 22
 
 @contextmanager
 def recording(
-    path: Path, size: Size, render: Callable[[Bytes], Image.Image] = Image.fromarray
+    path: Path,
+    size: Size,
+    render: Callable[[Bytes], Image.Image] = Image.fromarray,
+    *,
+    clock: Callable[[], float] | None = None,
 ) -> Iterator[Callable[[float, Bytes], None]]:
-    """Yield a function that takes a time and an RGB picture. Only the latest is kept in memory."""
+    """Yield a function that takes a time and an RGB picture. Only the latest is kept in memory.
+
+    `clock` tells how long the last picture stayed. Otherwise it gets the delay of the one before.
+    """
     kind = path.suffix.lower()
     if kind not in (".png", ".gif"):
         raise InputError(f"cannot record to {path}; end its name in .png or .gif")
@@ -46,7 +53,8 @@ def recording(
 
         yield add
         if kind == ".gif":
-            gif.add(render(latest), delay)
+            stayed = round(clock() * 100) - since if clock and since is not None else 0
+            gif.add(render(latest), stayed if stayed >= _SHORTEST_DELAY else delay)
             file.write(b";")
         else:
             render(latest).save(file, "PNG")

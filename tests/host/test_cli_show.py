@@ -78,9 +78,9 @@ def test_current(ws2812, lit):
 
 def test_an_animation_keeps_each_delay(lit):
     first, *rest = map(Image.fromarray, FRAMES[:4])
-    first.save("in.png", save_all=True, append_images=rest, duration=[50, 300, 100, 50])
+    first.save("in.png", save_all=True, append_images=rest, duration=[50, 300, 100, 700])
     assert lit("show", "in.png", *PANEL) == FRAMES[:4].tolist()
-    assert recorded("out.gif")[1][:3] == pytest.approx([50, 300, 100], abs=10)
+    assert recorded("out.gif")[1] == pytest.approx([50, 300, 100, 700], abs=10)
     looped = lit("show", "in.png", *PANEL, "--loop", "--start", 0.35, "--frames", 5, "--unpaced")
     assert looped == FRAMES[[2, 3, 0, 1, 2]].tolist()
 
