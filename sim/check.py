@@ -181,11 +181,13 @@ def _report(name: str, signal: Signal, chip: Chip | None, order: str | None) -> 
     def against(chip: Chip) -> Judgement:
         return judge(signal, replace(chip, order=order or chip.order))
 
-    def misfit(chip: Chip) -> tuple[Verdict, int, int, bool, bool]:
+    def misfit(chip: Chip) -> tuple[Verdict, int, int, bool, int, bool]:
         found = against(chip)
-        # Of chips that fit equally, prefer one with such pixels, then one that limits low times.
-        resized, lax = len(found.chip.order) != len(chip.order), chip.t0l.max is None
-        return found.verdict, len(found.ragged), found.fault_count, resized, lax
+        # Of chips that fit equally, prefer one with such pixels, then RGB, since 60 RGB pixels
+        # are also 45 of RGBW, then one that limits low times.
+        size, lax = chip.bytes_per_pixel, chip.t0l.max is None
+        resized = found.chip.bytes_per_pixel != size
+        return found.verdict, len(found.ragged), found.fault_count, resized, size, lax
 
     fits = {each.name: misfit(each) for each in CHIPS.values()}
     judgement = against(chip or CHIPS[min(fits, key=fits.__getitem__)])

@@ -117,6 +117,13 @@ def test_rgbw_data_for_an_rgb_chip(report, tmp_path):
     assert report(path, "--chip", "sk6812", "--order", "grbw")["verdict"] == "pass"
 
 
+@pytest.mark.parametrize(("size", "order", "pixels"), [(180, "GRB", 60), (184, "RGBW", 46)])
+def test_pixels_are_rgb_unless_the_frames_say_otherwise(report, tmp_path, size, order, pixels):
+    runs = wave([(DATA * 16)[:size]] * 2, t0h=333, t1h=667, period=1251)
+    (channel,) = report(write_sr(tmp_path / "a.sr", {0: runs}, 24))["channels"]
+    assert (channel["order"], channel["frames"][0]["pixels"]) == (order, pixels)
+
+
 def uart(baud):
     data = np.random.default_rng(6).integers(0, 2, (60, 10))
     data[:, 0], data[:, -1] = 0, 1
