@@ -40,7 +40,7 @@ class Shapes:
 
     keys: Ints
     counts: Ints
-    #: `GAP` or a little more for a line stuck high.
+    #: All highs of `GAP` or more count as the longest of them.
     high: Floats
     #: NaN for the last bit of a frame.
     low: Floats
@@ -99,6 +99,8 @@ def decode(trace: Trace, step: float, chip: Chip | None = None) -> Signal:
 
     distinct, counts = np.unique(keys, return_counts=True)
     highs = (distinct // radix).astype(np.float64) * unit
+    if (stuck := distinct // radix == longest).any():
+        highs[stuck] = max(longest * unit, float((falls - rises).max()) * trace.tick)
     lows = np.where(distinct % radix == longest, np.nan, distinct % radix * unit)
     one = highs >= choose_threshold(highs, lows, counts, step, chip)
     shapes = Shapes(distinct, counts, highs, lows, one)

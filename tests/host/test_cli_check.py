@@ -124,6 +124,14 @@ def test_pixels_are_rgb_unless_the_frames_say_otherwise(report, tmp_path, size, 
     assert (channel["order"], channel["frames"][0]["pixels"]) == (order, pixels)
 
 
+def test_a_stuck_line_is_measured_in_full(report, tmp_path):
+    runs = wave()
+    runs[21] = 400_000
+    (channel,) = report(write_vcd(tmp_path / "a.vcd", dout=runs), "--chip", "ws2812b")["channels"]
+    assert channel["times"]["t1h"]["max_ns"] == 400_000
+    assert [fault["kind"] for fault in channel["faults"]] == ["stuck"]
+
+
 def uart(baud):
     data = np.random.default_rng(6).integers(0, 2, (60, 10))
     data[:, 0], data[:, -1] = 0, 1
