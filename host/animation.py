@@ -19,6 +19,8 @@ MAX_PICTURE_PIXELS = 64_000_000
 _DEFAULT_DELAY = 0.1
 #: Their further images are previews or layers, not frames.
 _STILL_FORMATS = {"MPO", "PSD"}
+#: Pillow would run the first in Ghostscript, and reads only the header of the second.
+_REFUSED_FORMATS = {"EPS", "MPEG"}
 
 
 class Animation(Clip):
@@ -28,7 +30,7 @@ class Animation(Clip):
         self._name, self._layout, self._fit, self._fps = name, layout, fit, fps
         with self._decoding():
             self._image = image = Image.open(file)
-            if image.format == "EPS":  # Pillow would run it in Ghostscript
+            if image.format in _REFUSED_FORMATS:
                 raise UnidentifiedImageError
             self._check_size()
             if fit != "none":

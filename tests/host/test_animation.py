@@ -127,3 +127,8 @@ def test_refusals(data, message):
 @pytest.mark.parametrize("exif", [b"Exif\0\0not a TIFF", b"Exif\0\0II*\0\1"])
 def test_broken_exif_data_is_passed_over(kind, exif):
     assert still(saved(image([[RED, BLUE]]), kind, exif=exif, lossless=True)) == [[RED, BLUE]]
+
+
+def test_mpeg_video_is_sent_to_ffmpeg_and_not_called_damaged():
+    with pytest.raises(InputError, match="pipe raw frames from ffmpeg"):
+        read(b"\0\0\1\xb3\x04\x00\x40" + bytes(100))
