@@ -59,6 +59,8 @@ def show(
     if fps is not None and not 0.001 <= fps <= 10_000:
         raise InputError(f"--fps cannot be {fps}; use 0.001 to 10000")
     with _open_clip(source, lights, fit, fps, size, first_channel) as clip:
+        if first_channel != 1 and not isinstance(clip, Sequence):
+            raise InputError("--first-channel is for an .fseq sequence; leave it out")
         if loop and clip.is_pipe:
             raise InputError("a pipe cannot be played twice; drop --loop, or loop its writer")
         play(lights, clip, loop=loop, live=clip.is_pipe and not fps)

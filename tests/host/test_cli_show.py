@@ -207,6 +207,7 @@ def test_demo(ws2812):
         ("show .", "cannot read"),
         ("show ramp --fit squash", "contain, cover"),
         ("show ramp --start 99", "earlier --start"),
+        ("show ramp --first-channel 4", "is for an .fseq"),
         ("show ramp --fps nan", "--fps"),
         ("show ramp --start inf", "--start"),
         ("show ramp --frames 0", "--frames"),
