@@ -227,6 +227,7 @@ BAD = [
     ("Time [s],A\n0.0,0.2\n0.1,3.3\n", "export digital channels"),
     ("Time [s],A\n#N/A,0\n0.1,1\n", "line 2, '#N/A,0'"),
     ("A,Time [s]\n0,0.0\n1,0.1\n", "not in the first column"),
+    ("; Samplerate: 24 MHz\nD0,Time\n0,41\n1,410\n", "not in the first column"),
     ("logic\n0\n1\n", "give --sample-rate"),
 ]
 
