@@ -26,8 +26,12 @@ delete t:$meminit_v2
 setparam -set COLLISION_X_MASK 1'1 t:$memrd_v2
 # ABC takes a wire to cost 250 ps. It is nearer 2000, and knowing so it makes shallower logic.
 scratchpad -set synth_ice40.abc9.W 2000
-# A tile's eight cells share one enable, so a nearly full part cannot place many small groups.
-synth_ice40 -dffe_min_ce_use 9 -top top
+synth_ice40 -top top -run :map_ffs
+# A tile's eight cells share one enable and one reset, so a nearly full part cannot place many
+# small groups of flip-flops. Those get logic in their place.
+dfflegalize -mince 9 -minsrst 7 \
+  -cell $_DFF_?_ 0 -cell $_DFFE_?P_ 0 -cell $_SDFF_?P?_ 0 -cell $_SDFFCE_?P?P_ 0
+synth_ice40 -run map_ffs:
 write_json top.json
 """
 

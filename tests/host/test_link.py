@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
-from amaranth_ws2812.gateware import Error, InputError, get_chip
+from amaranth_ws2812.gateware import CHIPS, Error, InputError, get_chip
 from amaranth_ws2812.host.link import Link
 from amaranth_ws2812.host.ports import LinkError
 from amaranth_ws2812.host.sim_port import SimPort
@@ -238,3 +238,15 @@ def test_a_small_board_end_to_end_and_its_limits():
 def test_times_beyond_the_link(times):
     with pytest.raises(InputError, match="the board cannot make"):
         Link.open(Rig()).check(1, 3, CHIP.override(**times))
+
+
+@pytest.mark.parametrize("chip", CHIPS.values(), ids=CHIPS)
+def test_one_bitstream_serves_every_chip(chip):
+    port = SimPort([(chip, 5)] * 2)
+    link, random = Link.open(port), np.random.default_rng(1)
+    for fastest in False, True:
+        frame = random.integers(256, size=(2, 5 * len(chip.order)), dtype=np.uint8)
+        link.send(frame, chip, fastest=fastest)
+        link.flush()
+        assert [strip.colors.tobytes() for strip in port.board.strips] == list(map(bytes, frame))
+    assert not port.board.faults
