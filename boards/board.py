@@ -14,6 +14,7 @@ from amaranth_boards.icesugar import ICESugarPlatform
 
 from ..gateware.controller import Controller
 from ..gateware.errors import InputError
+from ..gateware.store import check_capacity
 from ..gateware.transmitter import MAX_LANES
 
 DEFAULT_BOARD = "icebreaker"
@@ -59,6 +60,11 @@ class Board:
                 f"{self.lanes} lanes on {len(self.pins)} pins cannot be built; "
                 f"use 1 to {MAX_LANES} lanes, with a pin for each"
             )
+        if not all(isinstance(pin, str) for pin in (*self.pins, self.echo or "")):
+            raise InputError('pins are named in text; write them like "47" or "pmod_0:1"')
+        if not callable(self.platform):
+            raise InputError("`platform` is the platform's class; leave out the brackets after it")
+        check_capacity(self.capacity)
 
     def controller(self) -> Controller:
         """The gateware that is both flashed and simulated."""
@@ -68,7 +74,7 @@ class Board:
             capacity=self.capacity,
             spram=self.spram,
             short_counters=self.short_counters,
-            probe=self.echo is not None,
+            probe=bool(self.echo),
         )
 
 

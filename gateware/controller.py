@@ -44,7 +44,7 @@ class Controller(wiring.Component):
     activity
         Changes with every frame shown.
     fault
-        High from any counted error until the next ping.
+        High from any counted error until a host next sets a rate and confirms it, as on connecting.
     divisor
         For simulators: the UART's cycles a bit.
     busy
@@ -150,7 +150,7 @@ class Controller(wiring.Component):
         m.d.comb += self.activity.eq(status.frames[0])
         with m.If(packets.bad | framing_error | parser.overrun | parser.refused):
             m.d.sync += self.fault.eq(1)
-        with m.Elif(parser.pinged):
+        with m.Elif(packets.good & rate.on_trial):
             m.d.sync += self.fault.eq(0)
 
         busy = receiver.busy | player.busy | ~rate.quiet | rate.on_trial

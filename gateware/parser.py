@@ -30,8 +30,8 @@ class Parser(wiring.Component):
         The divisor that the host asked for.
     seen
         The tag of the last good packet.
-    pinged, overrun, refused
-        Strobes: a ping; a frame that found no free buffer; a packet that makes no sense.
+    overrun, refused
+        Strobes: a frame that found no free buffer; a packet that makes no sense.
     """
 
     def __init__(self, *, lanes: int) -> None:
@@ -44,7 +44,6 @@ class Parser(wiring.Component):
                 "frame_tag": Out(8),
                 "rate": Out(stream.Signature(DIVISOR_BITS)),
                 "seen": Out(8),
-                "pinged": Out(1),
                 "overrun": Out(1),
                 "refused": Out(1),
             }
@@ -123,7 +122,6 @@ class Parser(wiring.Component):
         good, has_header = self.packets.good, ~at[:body].any()
         m.d.sync += [
             self.store.commit.eq(good & frame_ok),
-            self.pinged.eq(good & has_header & is_ping),
             self.overrun.eq(good & has_header & is_overrun),
             self.refused.eq(good & ~(has_header & (is_ping | is_overrun | frame_ok | rate_ok))),
         ]

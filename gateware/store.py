@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 from .errors import InputError
 from .uart import BYTES
 
-#: Pixel bytes to store. `commit` makes a frame of those since the last `clear`. Writing needs
-#: `free`, which falls with a commit. `overflow` says that bytes did not fit.
+#: Pixel bytes to store, two or more cycles apart. `commit` makes a frame of those since the last
+#: `clear`. Writing needs `free`, which falls with a commit. `overflow` says that some did not fit.
 WRITER = wiring.Signature(
     {"bytes": Out(BYTES), "clear": Out(1), "commit": Out(1), "free": In(1), "overflow": In(1)}
 )
@@ -23,6 +23,13 @@ READER = wiring.Signature(
 )
 
 
+def check_capacity(capacity: int) -> None:
+    if capacity not in [1 << n for n in range(1, 17)]:
+        raise InputError(
+            f"a capacity of {capacity} cannot be built; use a power of two up to 65536"
+        )
+
+
 class FrameStore(wiring.Component):
     """Two single-port buffers of `capacity` bytes. The one being sent is never written.
 
@@ -31,8 +38,7 @@ class FrameStore(wiring.Component):
     """
 
     def __init__(self, *, capacity: int, spram: bool = False) -> None:
-        if capacity < 2 or capacity.bit_count() != 1:
-            raise InputError(f"a frame store's capacity is a power of two, not {capacity}")
+        check_capacity(capacity)
         self._capacity, self._spram = capacity, spram
         super().__init__({"writer": In(WRITER), "reader": Out(READER)})
 

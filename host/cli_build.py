@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -18,7 +19,7 @@ from ..gateware.errors import Error, InputError
 from .cli_options import BoardOption, ChipOption, JsonOption, PortOption
 from .console import notice, print_json, say
 from .link import Link
-from .ports import LinkError, candidate_ports
+from .usb import LinkError, candidate_ports, check_ftdi_target
 
 DesignOption = Annotated[
     Literal["controller", "pixel"], typer.Option("--design", help="What the FPGA is to be.")
@@ -82,8 +83,14 @@ def flash(
     if port == "sim":
         raise InputError("a virtual board needs no flashing; leave --port out")
     command = find_programmer(top.board)
+    if Path(command[0]).stem != "icesprog":
+        check_ftdi_target(port)
     result = builder.build(top)
     _report(top, result)
+    if isinstance(top, ControllerDesign):
+        # Gateware that is there already is made to count an error, to tell it from the new.
+        with suppress(Error), Link.open(port) as link:
+            link.mark()
     notice(f"Programming with {Path(command[0]).stem}")
     program(command, result.bitstream, plugged_in=bool(candidate_ports()))
     if isinstance(top, ControllerDesign):
@@ -117,11 +124,10 @@ def _confirm(board: Board, port: str | None) -> None:
         try:
             with Link.open(port) as link:
                 status = link.status
-                # Gateware that has just started has shown nothing.
-                if (status.lanes, status.capacity, status.frames) != (
+                restarted = status.frames == status.refused == 0
+                if not restarted or (status.lanes, status.capacity) != (
                     board.lanes,
                     board.capacity,
-                    0,
                 ):
                     raise Error(
                         f"programmed, but other gateware answers on {link.name}; unplug any "

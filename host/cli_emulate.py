@@ -13,7 +13,7 @@ from ..sim.emulator import Emulator, open_endpoint
 from .cli_lights import Lights, with_lights
 from .cli_options import VirtualBoardOption
 from .color import to_rgb
-from .console import say
+from .console import notice, say
 from .layout import Bytes
 from .record import recording
 from .virtual_leds import VirtualLeds
@@ -35,7 +35,7 @@ def emulate(
     config, preview = lights.loaded, lights.preview
     if len(config.boards) > 1:
         raise InputError("an emulator is one board; give each board's strips to one of its own")
-    leds, shown = VirtualLeds(config), 0
+    leds, shown, warned = VirtualLeds(config), 0, False
 
     def watch(seconds: float, picture: Bytes) -> None:
         nonlocal shown
@@ -59,5 +59,10 @@ def emulate(
             while lights.frames is None or shown < lights.frames:
                 emulator.step()
                 leds.collect()
+                if port.board.faults and not warned:
+                    notice(
+                        f"the strips got a signal outside their datasheet: {port.board.faults[0]}"
+                    )
+                    warned = True
             emulator.linger()
     say(f"{shown} frames shown")

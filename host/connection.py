@@ -7,16 +7,17 @@ from ..gateware.errors import Error, InputError
 from ..gateware.link import BASE_BAUD, Kind
 from . import packets
 from .packets import Status
-from .ports import LinkError, Port
+from .ports import Port
+from .usb import LinkError
 
 #: The rates tried, in order. An FT2232H makes all but the last exactly.
 RATES = 12_000_000, 6_000_000, 3_000_000, 2_000_000, 1_000_000, 500_000, BASE_BAUD
 
 #: How long a reply may take beyond the time its cause needs, in seconds.
 PATIENCE = 0.3
-_GREETINGS = 5
+_GREETINGS, _STRAY_ERRORS = 5, 3
 #: The reply itself, and the serial chip's delay.
-_REPLY = 0.02
+REPLY = 0.02
 #: Two of the longest frames that a board can hold.
 _LONGEST_WORK = 6
 
@@ -34,6 +35,8 @@ class Connection:
     def __init__(self, port: Port) -> None:
         self.port, self.baud = port, BASE_BAUD
         self.status = Status(*[0] * len(Status._fields))
+        #: Goes up with every frame shown, across wraps and resets of the board.
+        self.frames = 0
         self._reader = packets.StatusReader()
         self._tag = 0
 
@@ -57,7 +60,10 @@ class Connection:
                 f"the board on {self.port.name} speaks protocol {status.version} and this program "
                 f"{link.VERSION}; upgrade amaranth-ws2812, or run `ws2812 flash`"
             )
-        self.status = status or self.status
+        if status:
+            # A board that was reset has shown no tag. The narrowest counters have 16 bits.
+            self.frames += (status.frames - self.status.frames) % (1 << 16) if status.shown else 0
+            self.status = status
         return status is not None
 
     def wait_for(self, condition: Callable[[], bool], busy: float) -> bool:
@@ -69,12 +75,12 @@ class Connection:
             self.poll(left)
         return True
 
-    def ask(self, kind: Kind, body: bytes = b"", *, busy: float = 0) -> bool:
+    def ask(self, kind: int, body: bytes = b"", *, busy: float = 0) -> bool:
         """Send a packet, and say whether the board answered it."""
         tag = self.new_tag()
         data = packets.packet(kind, tag, body)
         self.port.write(data)
-        busy += len(data) * 10 / self.baud + _REPLY
+        busy += len(data) * 10 / self.baud + REPLY
         return self.wait_for(lambda: self.status.seen == tag, busy)
 
     def wait_until_idle(self) -> None:
@@ -89,13 +95,16 @@ class Connection:
         self._greet()
         for rate in filter(self._divisor, rates):
             if self.port.set_baud(rate) and self.port.set_baud(BASE_BAUD):
-                # One stray error should not cost half the speed, so each rate gets two tries.
+                # One stray error should not cost half the speed, so it earns a second try.
                 for _ in range(2):
+                    before = self.status.framing_errors
                     if self._change_rate(rate):
                         return
                     self._greet()
+                    if abs(self.status.framing_errors - before) > _STRAY_ERRORS:
+                        break
         if len(rates) > 1 or rates[0] == BASE_BAUD:
-            raise LinkError(f"{self.port.name} garbles data at every rate; try another cable")
+            raise self._garbled()
         if not self._divisor(rates[0]):
             raise InputError(
                 f"the board cannot run at {rates[0]} baud; use one of "
@@ -110,21 +119,32 @@ class Connection:
         if self.baud != BASE_BAUD:
             self.port.write(packets.packet(Kind.RATE, self.new_tag(), self._rate(BASE_BAUD)))
 
-    def _greet(self) -> None:
-        self.baud = BASE_BAUD
+    def knock(self) -> int:
+        """Bring both ends to the base rate, and ping. Returns the tag without waiting."""
+        self.baud, tag = BASE_BAUD, self.new_tag()
         self.port.set_baud(BASE_BAUD)
+        # A byte that was left half sent may swallow the first zeros.
+        self.port.write(bytes(link.KNOCK + 2) + packets.packet(Kind.PING, tag))
+        return tag
+
+    def _greet(self) -> None:
         before, tags = self.status, set[int]()
-        # A board that is heard from is only busy with what a killed host left, and gets longer.
-        while len(tags) < _GREETINGS * (1 if self.status is before else 5):
-            tags.add(tag := self.new_tag())
-            # A byte that was left half sent may swallow the first zeros of the knock.
-            self.port.write(bytes(link.KNOCK + 2) + packets.packet(Kind.PING, tag))
+        # A board that is still sending what a killed host left gets longer.
+        while len(tags) < _GREETINGS * (
+            5 if self.status is not before and self.status.sending else 1
+        ):
+            tags.add(self.knock())
             if self.wait_for(lambda: self.status.seen in tags, 0):
                 return
+        if self.status is not before:
+            raise self._garbled()
         raise LinkError(
             f"nothing answers on {self.port.name}; load this gateware with `ws2812 flash`, "
-            "or check --port"
+            "check --port, and close other programs that use it"
         )
+
+    def _garbled(self) -> LinkError:
+        return LinkError(f"{self.port.name} garbles data at every rate; try another cable")
 
     def _divisor(self, baud: int) -> int | None:
         clock = self.status.clock_khz * 1000

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..gateware.chips import Chip
-from ..gateware.errors import InputError
+from ..gateware.errors import Error, InputError
 from ..gateware.link import BASE_BAUD, Kind
-from .connection import RATES, Connection, format_baud
+from .connection import RATES, REPLY, Connection, format_baud
 from .pacing import Format, Pacer, frame_format
 from .packets import Status
-from .ports import LinkError, Port, SerialPort
+from .ports import Port, SerialPort
+from .usb import LinkError
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +42,14 @@ class Link:
         self._rates: tuple[int, ...] = self._all_rates
         self._reconnect = reconnect
         self._away_since: float | None = None
+        self._knocked = False
         self._last: _Frame | None = None
         self._last_tag = self._count = 0
         #: The frame count at each of the latest damaged packets.
         self._strikes: deque[int] = deque(maxlen=_STRIKES)
         self._crc_errors = 0
+        # The frames given to `send`, and the board's own count from before the first.
+        self._given = self._shown_before = 0
         self._checked = port.now()
         self._pacer = Pacer(BASE_BAUD, self._checked)
 
@@ -64,6 +68,7 @@ class Link:
         port.open()
         try:
             self._connect()
+            self._shown_before = self._connection.frames
         except BaseException:
             port.close()
             raise
@@ -97,6 +102,11 @@ class Link:
         """The most bytes in a frame, over all lanes."""
         return self.status.capacity
 
+    @property
+    def lost(self) -> int:
+        """After `flush`: the frames that never showed, being damaged or sent to an absent board."""
+        return max(0, self._given - (self._connection.frames - self._shown_before))
+
     def now(self) -> float:
         return self._port.now()
 
@@ -129,6 +139,7 @@ class Link:
         clock = self.status.clock_khz * 1000
         format = frame_format(chip, clock, lanes, length, fastest=fastest, invert=invert)
         frame = _Frame(format, data.T.tobytes())
+        self._given += 1
         with self._attended() as present:
             if present:
                 self._make_room()
@@ -162,6 +173,10 @@ class Link:
         self._check_in()
         return self.status
 
+    def mark(self) -> None:
+        """Make the board count a refused packet, so that a restart can be told afterwards."""
+        self._connection.ask(0)
+
     def close(self) -> None:
         try:
             with suppress(LinkError):
@@ -181,13 +196,19 @@ class Link:
         self._count += 1
         self._port.write(self._pacer.fill(self._last_tag, *frame, self.now()))
 
+    def _backlog(self) -> float:
+        """How long the line is still busy. Our own clock cannot tell that for an emulator."""
+        if self._port.slowdown > 1:
+            return self._pacer.unanswered_seconds
+        return max(0, self._pacer.line_free - self.now())
+
     def _await(self, condition: Callable[[], bool]) -> bool:
         """Wait for `condition`. If a packet is dropped or a reply is overdue, ask what happened."""
         connection = self._connection
         errors = connection.errors
         connection.poll()
         connection.wait_for(
-            lambda: condition() or connection.errors != errors, self._pacer.work_ahead()
+            lambda: condition() or connection.errors != errors, self._backlog() + REPLY
         )
         if not condition():
             self._check_in()
@@ -212,7 +233,7 @@ class Link:
     def _check_in(self) -> None:
         """Learn the fate of all that was sent, connecting anew if the board does not answer."""
         connection, had_shown = self._connection, self.status.shown
-        if connection.ask(Kind.PING, busy=max(0, self._pacer.line_free - self.now())):
+        if connection.ask(Kind.PING, busy=self._backlog()):
             self._settle()
         else:
             self._strikes.append(self._count)
@@ -256,8 +277,8 @@ class Link:
     @contextmanager
     def _attended(self) -> Iterator[bool]:
         """Yields whether the board is there, and with `reconnect` absorbs its going away."""
-        if self._away_since is not None and self.now() > self._away_since + _HEARTBEAT:
-            self._come_back()
+        if self._away_since is not None:
+            self._look_for_board(self.now() - self._away_since)
         try:
             yield self.present
         except LinkError as error:
@@ -267,18 +288,23 @@ class Link:
             self._go_away()
 
     def _go_away(self) -> None:
-        self._away_since, self._last_tag = self.now(), 0
+        self._away_since, self._last_tag, self._knocked = self.now(), 0, False
 
-    def _come_back(self) -> None:
+    def _look_for_board(self, waited: float) -> None:
+        """This never waits for an answer, so a silent board holds up no others."""
         try:
-            self._port.open()
-            self._rates = self._all_rates
-            self._strikes.clear()
-            self._connect()
-            if self._last:
-                self._transmit(self._last)
-        except LinkError:
+            if self._knocked and self._connection.poll():
+                self._rates = self._all_rates
+                self._strikes.clear()
+                self._connect()
+                if self._last:
+                    self._transmit(self._last)
+                self._away_since = None
+                log.warning(f"The board is back on {self.name} at {format_baud(self.baud)}.")
+            elif waited > _HEARTBEAT:
+                self._go_away()
+                self._port.open()
+                self._connection.knock()
+                self._knocked = True
+        except Error:
             self._go_away()
-        else:
-            self._away_since = None
-            log.warning(f"The board is back on {self.name} at {format_baud(self.baud)}.")

@@ -81,10 +81,9 @@ class Pacer:
         if any(tag == seen for tag, _ in waiting):
             while waiting.popleft()[0] != seen:
                 pass
-        queued = sum(seconds for _, seconds in waiting) - (waiting[0][1] if waiting else 0)
+        queued = self.unanswered_seconds - (waiting[0][1] if waiting else 0)
         return queued < _WINDOW and len(waiting) < _WINDOW_FRAMES
 
-    def work_ahead(self) -> float:
-        """The most time that the board can need for all that it was sent."""
-        strips = self._format.seconds + self._format.reset if self._format else 0
-        return sum(seconds for _, seconds in self._unanswered) + 2 * strips
+    @property
+    def unanswered_seconds(self) -> float:
+        return sum(seconds for _, seconds in self._unanswered)

@@ -1,4 +1,4 @@
-"""Serial ports: finding the board's, opening it, and saying why that failed."""
+"""Serial ports: opening one, and saying why that failed."""
 
 import errno
 import os
@@ -7,22 +7,10 @@ from contextlib import suppress
 from typing import Protocol
 
 import serial
-from serial.tools import list_ports
-from serial.tools.list_ports_common import ListPortInfo
 
-from ..gateware.errors import Error, InputError
+from ..gateware.errors import InputError
 from ..gateware.link import BASE_BAUD
-
-_FT2232H = 0x0403, 0x6010
-#: The boards' USB identities. Many other devices share the numbers, so the name must match too.
-_PRODUCTS: dict[tuple[int | None, int | None], tuple[str, ...]] = {
-    _FT2232H: ("icebreaker", "lattice ftusb"),
-    (0x1D50, 0x602B): ("daplink", "icelink"),
-}
-
-
-class LinkError(Error):
-    """The board cannot be reached now, though it may come back."""
+from .usb import LinkError, find_port, identity
 
 
 class Port(Protocol):
@@ -49,44 +37,6 @@ class Port(Protocol):
     def sleep_until(self, moment: float) -> None: ...
 
 
-def _is_programmer(info: ListPortInfo) -> bool:
-    """Whether this is the first channel of an FT2232H. Each system marks it differently."""
-    if (info.vid, info.pid) != _FT2232H:
-        return False
-    if ":" in (info.location or "") and not info.device.startswith("COM"):
-        return str(info.location).endswith(".0")
-    if info.device.startswith("COM"):
-        return (info.serial_number or "").endswith("A")
-    return info.device.endswith(("0", "A"))
-
-
-def _is_named(info: ListPortInfo) -> bool:
-    product = f"{info.product} {info.interface} {info.description}".lower()
-    return any(name in product for name in _PRODUCTS[info.vid, info.pid])
-
-
-def candidate_ports() -> list[ListPortInfo]:
-    """The ports that have the USB numbers of a supported board. None is opened."""
-    ports = list_ports.comports()
-    return [
-        info for info in ports if (info.vid, info.pid) in _PRODUCTS and not _is_programmer(info)
-    ]
-
-
-def find_port() -> str:
-    """The one port whose whole USB identity is that of a supported board."""
-    candidates = candidate_ports()
-    boards = sorted(info.device for info in candidates if _is_named(info))
-    if len(boards) == 1:
-        return boards[0]
-    if boards:
-        raise InputError(f"there are boards on {' and '.join(boards)}; choose one with --port")
-    if candidates:
-        name = candidates[0].device
-        raise LinkError(f"{name} does not say what it is; if it is your board, add --port {name}")
-    raise LinkError("no board found; plug it in, name its port with --port, or try --port sim")
-
-
 def _why_not(name: str, error: Exception) -> str:
     code, text = getattr(error, "errno", None), str(error)
     # Windows calls a port in use "access denied".
@@ -102,33 +52,47 @@ def _why_not(name: str, error: Exception) -> str:
     return f"cannot open {name} as a serial port ({text}); check --port"
 
 
+def _is_window(name: str) -> bool:
+    """A pseudo-terminal's name is soon used again. One that a person works in has a size."""
+    with suppress(OSError), open(name, "rb", 0, opener=_peek) as terminal:
+        return os.get_terminal_size(terminal.fileno()).columns > 0
+    return False
+
+
+def _peek(name: str, flags: int) -> int:
+    return os.open(name, flags | getattr(os, "O_NOCTTY", 0))
+
+
 class SerialPort:
     """A serial port or pyserial URL. With no `name`, the board is looked for at every `open`."""
 
     def __init__(self, name: str | None) -> None:
         self._wanted, self.name, self.slowdown = name, name or "", 1.0
         self._serial = serial.Serial()
+        self._device: tuple[object, ...] | None = None
 
     def open(self) -> None:
         self.close()
         self.name = name = self._wanted or find_port()
-        device = os.path.realpath(name)
-        if "://" not in name and any(
-            info.device in (name, device) and _is_programmer(info) for info in list_ports.comports()
-        ):
-            raise InputError(
-                f"{name} is the programmer's port; use the board's second port, or leave --port out"
-            )
+        is_url = "://" in name
+        is_pty = os.path.realpath(name).startswith(("/dev/pts/", "/dev/ttys"))
         # Behind a socket or a pseudo-terminal is `ws2812 emulate`, which is far from real time.
-        self.slowdown = 30 if "://" in name or device.startswith(("/dev/pts/", "/dev/ttys")) else 1
+        self.slowdown = 30 if is_url or is_pty else 1
+        device = None if is_url else identity(name)
+        if self._wanted and device and self._device not in (None, device):
+            raise LinkError(f"another device has taken {name}; unplug it, and plug the board in")
+        if is_pty and _is_window(name):
+            raise LinkError(f"{name} is a terminal window; use the port that `emulate` prints")
+        timeout = None if name.startswith("rfc2217:") else 1.5  # pyserial has none for those
         try:
             self._serial = serial.serial_for_url(
-                name, BASE_BAUD, timeout=0, write_timeout=1.5, exclusive=True
+                name, BASE_BAUD, timeout=0, write_timeout=timeout, exclusive=True
             )
-        except OSError as error:
-            raise LinkError(_why_not(name, error)) from None
         except (ValueError, TypeError, KeyError) as error:
             raise InputError(f"{name} is no port ({error}); check --port") from None
+        except Exception as error:  # termios.error is not even an OSError
+            raise LinkError(_why_not(name, error)) from None
+        self._device = device
         # This shortens the reply delay from 16 ms to 1, where the driver has it.
         with suppress(AttributeError, NotImplementedError, ValueError, OSError):
             self._serial.set_low_latency_mode(True)
@@ -141,15 +105,15 @@ class SerialPort:
         before = self._serial.baudrate
         try:
             self._serial.baudrate = baud
-        except Exception:  # each system has its own, and termios.error is not even an OSError
+        except Exception:  # each system has its own
             with suppress(Exception):
                 self._serial.baudrate = before
             return False
         return True
 
     def write(self, data: bytes) -> None:
-        # In parts of 40 ms at most, so that one fixed timeout suits every rate and size.
-        size = self._serial.baudrate // 250
+        # In parts of 10 ms at most, so that one fixed timeout suits every rate and size.
+        size = self._serial.baudrate // 1000
         try:
             for start in range(0, len(data), size):
                 self._serial.write(data[start : start + size])

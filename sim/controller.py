@@ -34,7 +34,7 @@ def design_key(board: Board) -> list[str]:
     """All that the design is made from. Elaborating it for a hash would take two seconds."""
     files = sorted(Path(gateware.__file__).parent.glob("*.py"))
     files += [Path(name) for name in (board_module.__file__, engine.__file__, __file__)]
-    parameters = board.lanes, board.capacity, board.spram, board.short_counters, board.echo is None
+    parameters = board.lanes, board.capacity, board.spram, board.short_counters, not board.echo
     return [repr(parameters), *(file.read_text(encoding="utf-8") for file in files)]
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from ..gateware.errors import Error
-from .ftdi import BUFFER_BYTES, LOW_LATENCY, Ftdi
+from .ftdi import LOW_LATENCY, Ftdi
 
 #: The simulated time between looks at the host, in seconds.
 _STEP = 0.003
@@ -20,8 +20,8 @@ class Endpoint(Protocol):
     #: What a host gives to `--port`.
     name: str
 
-    def receive(self) -> bytes:
-        """Whatever has arrived, without waiting."""
+    def receive(self, size: int) -> bytes:
+        """Up to `size` bytes, without waiting."""
 
     def send(self, data: bytes) -> None:
         """What nobody takes is lost, as on a wire."""
@@ -43,7 +43,7 @@ class Loopback:
         self._host: socket.socket | None = None
         self.name = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
 
-    def receive(self) -> bytes:
+    def receive(self, size: int) -> bytes:
         with suppress(OSError):
             host = self._server.accept()[0]
             self._hang_up()
@@ -51,7 +51,7 @@ class Loopback:
             host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             host.setblocking(False)
         with suppress(OSError):
-            return self._host.recv(BUFFER_BYTES) if self._host else b""
+            return self._host.recv(size) if self._host else b""
         return b""
 
     def send(self, data: bytes) -> None:
@@ -80,9 +80,9 @@ if sys.platform != "win32":
             os.set_blocking(self._ours, False)
             self.name = os.ttyname(self._theirs)
 
-        def receive(self) -> bytes:
+        def receive(self, size: int) -> bytes:
             with suppress(BlockingIOError):
-                return os.read(self._ours, BUFFER_BYTES)
+                return os.read(self._ours, size)
             return b""
 
         def send(self, data: bytes) -> None:
@@ -118,8 +118,8 @@ class Emulator:
         ftdi = self._ftdi
         ftdi.baud = ftdi.board.baud
         start = ftdi.now
-        if ftdi.backlog < 2 * _STEP:
-            ftdi.write(self._endpoint.receive())
+        if (room := int((1.1 * _STEP - ftdi.backlog) * ftdi.baud / 10)) > 0:
+            ftdi.write(self._endpoint.receive(room))
         ftdi.run_until(start + _STEP)
         if replies := ftdi.read():
             self._endpoint.send(replies)

@@ -13,6 +13,12 @@ from tests import needs
 # The word that starts every iCE40 bitstream.
 SYNC = bytes.fromhex("7eaa997e")
 
+VARIED = """
+from dataclasses import replace
+from amaranth_ws2812.boards import BOARDS
+BOARD = replace(BOARDS["icestick"]"""
+WRONG = "capacity=3000", "pins=(1, 2, 3, 4)", "platform=BOARDS['icestick'].platform()"
+
 
 def pins_used(design):
     pcf = (build.build(design).folder / "top.pcf").read_text()
@@ -66,7 +72,9 @@ def test_refusals_keep_the_old_bitstream(ws2812, tmp_path, arguments, words):
     assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("top.bin", b"old")]
 
 
-@pytest.mark.parametrize("text", ["", "1 / 0", "BOARD = ("])
+@pytest.mark.parametrize(
+    "text", ["", "1 / 0", "BOARD = (", *(f"{VARIED}, {wrong})" for wrong in WRONG)]
+)
 def test_a_broken_board_file(ws2812, tmp_path, text):
     (tmp_path / "mine.py").write_text(text)
     assert "mine.py" in ws2812("build", "--board", tmp_path / "mine.py", "-o", tmp_path).refusal()

@@ -8,13 +8,14 @@ from shutil import which
 from types import SimpleNamespace
 
 import pytest
+from serial.tools import list_ports
 
 from amaranth_ws2812.boards import BOARDS, build, programmer
 from amaranth_ws2812.gateware import Error
 from amaranth_ws2812.host import cli_build
 from amaranth_ws2812.host.link import Link
-from amaranth_ws2812.host.ports import LinkError
 from amaranth_ws2812.host.sim_port import SimPort
+from amaranth_ws2812.host.usb import LinkError
 from tests import needs
 
 COMMANDS = sorted({c for board in BOARDS.values() for c in board.programmers if c[0] != "icesprog"})
@@ -26,7 +27,7 @@ def install(monkeypatch, tmp_path):
     if sys.platform == "win32":
         pytest.skip("the stand-in is a shell script")
     monkeypatch.setattr(programmer, "shutil", SimpleNamespace(which=partial(which, path=tmp_path)))
-    monkeypatch.setattr(cli_build, "candidate_ports", list)
+    monkeypatch.setattr(list_ports, "comports", list)
     monkeypatch.setattr(cli_build, "_RESTART", 0)
     (tmp_path / "top.bin").write_bytes(b"bits")
     monkeypatch.setattr(build, "build", lambda design: build.Build(tmp_path, 1, 2, 48, 60))
@@ -100,6 +101,13 @@ def test_programs_and_confirms(ws2812, install, monkeypatch, tmp_path, board, na
 def test_other_gateware_is_no_confirmation(ws2812, install, monkeypatch):
     install("iceprog")
     answer_as(monkeypatch, "icestick")
+    assert "other gateware answers" in ws2812("flash").refusal(1)
+
+
+def test_the_old_gateware_is_no_confirmation(ws2812, install, monkeypatch):
+    install("iceprog")
+    connect, unchanged = Link.open, SimPort([])
+    monkeypatch.setattr(Link, "open", lambda port: connect(unchanged))
     assert "other gateware answers" in ws2812("flash").refusal(1)
 
 

@@ -95,14 +95,16 @@ def test_inverted_outputs_idle_high_and_start_with_a_reset():
     assert not client.board.faults
 
 
-def test_errors_are_counted_and_light_an_led_until_a_ping():
+def test_errors_are_counted_and_light_an_led_until_the_next_connection():
     client = Client()
     assert not client.board.fault_led
     client.ftdi.send_break(1e-4)
     status = client.send(ping(3).replace(b"\x03", b"\x04", 1) + packet(99, 4) + rate(5, 3))
     assert (status.framing_errors, status.crc_errors, status.refused) == (1, 1, 2)
-    assert client.board.fault_led
     client.send(ping(6))
+    assert client.board.fault_led
+    client.change_rate(4)
+    client.send(ping(7))
     assert not client.board.fault_led
 
 

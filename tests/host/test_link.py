@@ -8,8 +8,8 @@ import pytest
 
 from amaranth_ws2812.gateware import CHIPS, Error, InputError, get_chip
 from amaranth_ws2812.host.link import Link
-from amaranth_ws2812.host.ports import LinkError
 from amaranth_ws2812.host.sim_port import SimPort
+from amaranth_ws2812.host.usb import LinkError
 from tests import wire
 
 CHIP = get_chip("ws2812b")
@@ -137,6 +137,7 @@ def test_mounting_errors_lower_the_rate_unless_it_is_fixed(baud, ends_at, caplog
     assert link.baud == ends_at
     assert ("now at 6 Mbaud" in caplog.text) == (baud is None)
     assert set(rig.shown) < set(sent)
+    assert link.lost == len(sent) - len(rig.shown)
     assert rig.shown[-1] == sent[-1]
 
 
@@ -194,10 +195,10 @@ def test_an_unplugged_board_is_waited_for(caplog):
     assert not link.present
     rig.plugged = True
     rig.power_on()
-    for _ in range(40):
+    while not link.present and rig.now() < 3:
         link.wait()
     link.flush()
-    assert rig.shown == [last]
+    assert (rig.shown, link.lost) == ([last], 2)
     assert [record.levelname for record in caplog.records].count("WARNING") == 2
 
 
@@ -215,6 +216,35 @@ def test_silence_is_reported_within_two_seconds():
     with pytest.raises(Error, match="ws2812 flash"):
         Link.open(rig)
     assert rig.now() < 2  # simulated time
+
+
+def test_a_line_that_damages_everything_is_named_as_quickly():
+    rig = Rig()
+    rig.outgoing = lambda data: data[:-2] + b"?\0"
+    with pytest.raises(Error, match="try another cable"):
+        Link.open(rig)
+    assert rig.now() < 2  # simulated time
+
+
+def test_looking_for_a_silent_board_takes_no_time():
+    rig = Rig()
+    link = Link.open(rig, reconnect=True)
+    rig.outgoing = lambda data: b""
+    stream(rig, link, 1)
+    assert not link.present
+    for _ in range(8):
+        link.sleep_until(due := link.now() + 0.2)
+        link.send(rig.frame(), CHIP)
+        assert link.now() - due < 0.001  # simulated time
+
+
+def test_noise_that_knocks_costs_only_a_retry():
+    rig = Rig()
+    link = Link.open(rig)
+    for _ in range(20):
+        rig.ftdi.send_break(2e-6)
+    assert stream(rig, link, 1) == rig.shown
+    assert link.baud == 12_000_000
 
 
 def test_a_newer_protocol():

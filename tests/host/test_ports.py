@@ -9,7 +9,8 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from amaranth_ws2812.gateware import Error
-from amaranth_ws2812.host.ports import SerialPort, find_port
+from amaranth_ws2812.host.ports import SerialPort
+from amaranth_ws2812.host.usb import LinkError, check_ftdi_target, find_port
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
 
@@ -114,3 +115,44 @@ def test_a_socket_that_closes():
         server.accept()[0].close()
         with pytest.raises(Error, match="unplugged"):
             port.read(5)
+
+
+@pytest.mark.parametrize(
+    ("ports", "words"),
+    [(LINUX + STICK, "unplug all but one"), (OTHERS, "Digilent USB Device, which")],
+)
+def test_flashing_is_refused_where_it_could_erase_something_else(plug, ports, words):
+    plug(ports)
+    with pytest.raises(Error, match=words):
+        check_ftdi_target(None)
+    plug(ports[:2])
+    assert check_ftdi_target("/dev/ttyUSB7") is None
+
+
+def test_a_device_that_goes_during_the_search(ws2812, monkeypatch):
+    monkeypatch.setattr(list_ports, "comports", lambda: int(None, 16))
+    assert "try again" in ws2812("info").refusal(1)
+
+
+def test_another_device_under_the_old_name_is_not_opened(plug, monkeypatch):
+    plug(LINUX)
+    with monkeypatch.context() as patch:
+        patch.setattr(serial, "serial_for_url", lambda *_, **__: serial.Serial())
+        patch.setattr(serial.Serial, "set_low_latency_mode", lambda *_: None, raising=False)
+        (port := SerialPort("/dev/ttyUSB3")).open()
+    plug([usb("/dev/ttyUSB3", "CP2102", ids=(0x10C4, 0xEA60))])
+    with pytest.raises(LinkError, match="another device has taken"):
+        port.open()
+
+
+@posix
+def test_a_terminal_window_is_left_alone(ws2812):
+    import termios
+
+    ours, theirs = os.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    before = termios.tcgetattr(theirs)
+    assert "terminal window" in ws2812("info", "--port", os.ttyname(theirs)).refusal(1)
+    assert termios.tcgetattr(theirs) == before
+    os.close(ours)
+    os.close(theirs)
