@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ..gateware.errors import InputError
+from ..gateware.errors import Error, InputError
 from .animation import Animation
 from .cli_lights import Lights, with_lights
 from .clip import Clip, Shot
@@ -128,9 +128,13 @@ def play(
             else:
                 player.paced(shots, pipe=clip.is_pipe)
         display.flush()
+        lost = display.lost
+        player.shown, player.dropped = player.shown - lost, player.dropped + lost
         summary = f"{player.shown} frames shown in {_tally(player)}"
+    if lost and lights.unpaced:
+        raise Error(f"the link lost {lost} of the frames; lower --baud, or try another cable")
     if player.shown + player.dropped > 1:
-        advice = "; --fps plays every frame of a pipe" if live and player.dropped else ""
+        advice = "; --fps plays every frame of a pipe" if live and player.dropped > lost else ""
         notice(summary + advice)
 
 
@@ -154,8 +158,11 @@ def fill(
 @with_lights
 def off(lights: Lights) -> None:
     """Turn the LEDs off. Without a layout, it reaches every lane of the board."""
-    with _every_lane(lights, None).open(quiet=True) as display:
+    everything = _every_lane(lights, None)
+    with everything.open(quiet=True) as display:
         display.fill("black")
+    if everything is not lights:
+        notice(f"the first {everything.pixels} LEDs of each lane are off; for more, give --pixels")
 
 
 @with_lights

@@ -191,6 +191,11 @@ class Display:
         """False while `reconnect` is waiting for a board."""
         return all(link.present for link in self._links)
 
+    @property
+    def lost(self) -> int:
+        """After `flush`: the frames that were damaged on the link, or sent to an absent board."""
+        return max(link.lost for link in self._links)
+
     def now(self) -> float:
         """Seconds since the display opened. On a virtual board, this is simulated time."""
         return max(link.now() - at for link, at in zip(self._links, self._epochs, strict=True))

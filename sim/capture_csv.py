@@ -227,7 +227,7 @@ def _parse(rows: list[str], lines: Ints, layout: _Layout) -> Floats:
     n = next(n for n, row in enumerate(tidy) if not row.strip() or numbers([row]) is None)
     raise InputError(
         f"line {lines[n]}, {rows[n][:40]!r}, is not {columns} numbers; "
-        "the file is truncated or damaged, so export it again"
+        "the file is truncated, damaged or edited, so export it again"
     )
 
 

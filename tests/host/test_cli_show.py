@@ -264,8 +264,18 @@ def test_off_without_a_layout_reaches_every_lane(ws2812, plugged):
     _, shown = plugged
     assert ws2812("fill", "white", "--lanes", 16, "--pixels", 2).status == 0
     assert (shown[-1] == 255).all()
-    assert ws2812("off").status == 0
+    result = ws2812("off")
+    assert (result.status, "the first 1365 LEDs of each lane" in result.err) == (0, True)
     assert not shown[-1].any()
+
+
+def test_lost_frames_are_owned_up_to(ws2812, monkeypatch):
+    write = SimPort.write
+    # Tag 7 is the fourth frame's, after three for connecting.
+    monkeypatch.setattr(SimPort, "write", lambda port, data: data[4] == 7 or write(port, data))
+    show = "show", "ramp", "--port", "sim", "--pixels", 2, "--frames", 8
+    assert "lost 1 of the frames" in ws2812(*show, "--unpaced").refusal(1)
+    assert "7 frames shown" in ws2812(*show).err
 
 
 def test_a_show_that_ends_unplugged_fails(ws2812, plugged):
