@@ -59,14 +59,21 @@ def packet(kind: int, tag: int, body: bytes = b"") -> bytes:
 
 def _stuff(content: bytes) -> bytes:
     """COBS, with the closing zero: each zero becomes the distance to the next."""
-    data = np.frombuffer(b"\0" + content + b"\0", np.uint8)
-    zeros = np.flatnonzero(data == 0)
-    far = np.flatnonzero(np.diff(zeros) > 254)
-    stops = [n for at in far for n in range(zeros[at] + 255, zeros[at + 1] + 1, 254)]
-    data = np.insert(data, stops, 0)
+    # A distance has to fit a byte, so a zero that stands for nothing follows every 254 others.
+    data = np.frombuffer(bytearray(_pause_long_runs(b"\0" + content + b"\0")), np.uint8)
     zeros = np.flatnonzero(data == 0)
     data[zeros[:-1]] = np.diff(zeros)
     return data.tobytes()
+
+
+def _pause_long_runs(data: bytes) -> bytes:
+    parts, start, zero = [], 0, 0
+    while zero < len(data) - 1:
+        if (found := data.rfind(0, zero + 1, zero + 255)) < 0:
+            parts.append(data[start : zero + 255])
+            start, found = zero + 255, zero + 254
+        zero = found
+    return b"\0".join([*parts, data[start:]])
 
 
 class StatusReader:
