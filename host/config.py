@@ -15,7 +15,7 @@ from .color import RAW, Correction, Supply
 from .layout import Bytes, Layout, Strip
 from .settings import BOARD, CORRECTION, STRIP, TOP, Table, read_table
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 DEFAULT_PIXELS = 60
 MAX_BOARDS = 64
@@ -27,7 +27,7 @@ _MATRIX_ONLY = {"tile", "tile_zigzag", "zigzag"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Board:
+class BoardSettings:
     """How to reach one board, and the waveform that it sends."""
 
     chip: Chip
@@ -39,7 +39,7 @@ class Board:
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    boards: list[Board]
+    boards: list[BoardSettings]
     layout: Layout
     correction: Correction
     supply: Supply
@@ -101,7 +101,7 @@ def load_config(path: Path | None, settings: Mapping[str, object]) -> Config:
     limit = top.get("max_current")
     if top.get("raw"):
         if limit is not None:
-            logger.warning("raw values go out unchanged: the maximum current does not apply")
+            log.warning("raw values go out unchanged: the maximum current does not apply")
         correction, limit = RAW, None
     return Config(
         boards=boards,
@@ -146,13 +146,13 @@ def _overlay(under: Table, over: Table, where: str) -> Table:
     return kept | {key: value for key, value in over.items() if key in BOARD}
 
 
-def _board(table: Table, where: str) -> Board:
+def _board(table: Table, where: str) -> BoardSettings:
     try:
         chip = table.get("chip", get_chip()).override(**table.get("timing", {}))
     except InputError as error:
         raise InputError(f"{where}timing: {error}") from None
     keys = table.keys() & {"port", "baud", "invert", "fastest"}
-    return Board(chip=chip, **{key: table[key] for key in keys})
+    return BoardSettings(chip=chip, **{key: table[key] for key in keys})
 
 
 def _strips(board: Table, chip: Chip, order: str | None, where: str) -> list[Strip]:

@@ -13,7 +13,7 @@ import zstandard
 from ..gateware.errors import InputError
 from .clip import Clip, Shot, frame_at
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 MAGICS = (b"PSEQ", b"FSEQ")
 MAX_CHANNELS = 2**24
@@ -117,7 +117,7 @@ class Sequence(Clip):
         if not used:
             raise InputError(f"{sizes}; try --first-channel {lowest}")
         if not used == stored == self._channels:
-            logger.info("%s", sizes)
+            log.info("%s", sizes)
         return copies
 
     def shots(self, start: float) -> Iterator[Shot]:

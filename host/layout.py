@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..gateware.errors import InputError
+from ..gateware.transmitter import MAX_LANES
 
-MAX_LANES = 16
 MAX_LEDS = 2**20
 MAX_AREA = 2**22
 

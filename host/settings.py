@@ -8,8 +8,9 @@ from typing import Any
 
 from ..gateware.chips import Chip, get_chip
 from ..gateware.errors import InputError
+from ..gateware.transmitter import MAX_LANES
 from .color import WHITE_MODES, parse_color
-from .layout import MAX_LANES, Size
+from .layout import Size
 
 VERSION = 1
 
