@@ -22,6 +22,7 @@ lint: .venv/has-lint
 	mkdir -p .venv/typed/amaranth_ws2812
 	for p in gateware boards sim host; do ln -sfn ../../../$$p .venv/typed/amaranth_ws2812/$$p; done
 	MYPYPATH=.venv/typed $(BIN)/mypy -p amaranth_ws2812 -p bench
+	MYPYPATH=.venv/typed $(BIN)/mypy examples docs
 
 bench: .venv/has-bench .venv/has-test
 	$(BIN)/python -m bench $(ONLY)

@@ -14,15 +14,15 @@ image = Image.new("RGB", (1500, 470), "white")
 draw, font = ImageDraw.Draw(image), ImageFont.load_default(21)
 
 
-def x(ns):
+def x(ns: float) -> float:
     return 230 + 0.47 * ns
 
 
-def text(left, top, words, color="black", anchor="mm"):
+def text(left: float, top: float, words: str, color: str = "black", anchor: str = "mm") -> None:
     draw.text((left, top), words, color, font, anchor, align="center")
 
 
-def trace(top, pulses, label):
+def trace(top: float, pulses: list[tuple[float, float]], label: str) -> None:
     points = [(x(-80), top + 80)]
     for rise, high in pulses:
         left, right = x(rise), x(rise + high)

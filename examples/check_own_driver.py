@@ -7,7 +7,7 @@ from amaranth_ws2812.sim import Strip, edges_from_samples
 COLORS = [[255, 0, 0], [0, 128, 0], [1, 2, 3]]
 
 
-def spi_driver(colors, zero, one):
+def spi_driver(colors: list[list[int]], zero: str, one: str) -> list[int]:
     """The levels on MOSI, with each data bit sent as the SPI bits `zero` or `one`."""
     grb = np.array(colors, np.uint8)[:, [1, 0, 2]]
     return [int(level) for bit in np.unpackbits(grb) for level in (one if bit else zero)]

@@ -3,7 +3,7 @@
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
-from amaranth.sim import Simulator
+from amaranth.sim import Simulator, SimulatorContext
 
 from amaranth_ws2812.gateware import Transmitter, solve_timing
 from amaranth_ws2812.sim import Strip, edges_from_samples
@@ -12,9 +12,10 @@ CHIP, CLOCK, PIXELS = "ws2812b", 12e6, 4
 
 
 class RunningDot(wiring.Component):
-    dout: Out(1)
+    def __init__(self) -> None:
+        super().__init__({"dout": Out(1)})
 
-    def elaborate(self, platform):
+    def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.transmitter = transmitter = Transmitter(solve_timing(CHIP, CLOCK))
         m.d.comb += self.dout.eq(transmitter.dout)
@@ -40,7 +41,7 @@ class RunningDot(wiring.Component):
 if __name__ == "__main__":
     design, samples = RunningDot(), []
 
-    async def record(ctx):
+    async def record(ctx: SimulatorContext) -> None:
         for _ in range(15_500):  # three frames
             await ctx.tick()
             samples.append(ctx.get(design.dout))
