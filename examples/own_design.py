@@ -39,7 +39,8 @@ class RunningDot(wiring.Component):
 
 
 if __name__ == "__main__":
-    design, samples = RunningDot(), []
+    design = RunningDot()
+    samples: list[int] = []
 
     async def record(ctx: SimulatorContext) -> None:
         for _ in range(15_500):  # three frames
