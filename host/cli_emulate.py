@@ -12,10 +12,8 @@ from ..gateware.errors import InputError
 from ..sim.emulator import Emulator, open_endpoint
 from .cli_lights import Lights, with_lights
 from .cli_options import VirtualBoardOption
-from .color import to_rgb
 from .console import notice, say
 from .layout import Bytes
-from .record import recording
 from .virtual_leds import VirtualLeds
 
 
@@ -46,9 +44,7 @@ def emulate(
     leds.watchers.append(watch)
     with ExitStack() as stack:
         if lights.record:
-            size = config.layout.width, config.layout.height
-            add = stack.enter_context(recording(lights.record, size))
-            leds.watchers.append(lambda seconds, picture: add(seconds, to_rgb(picture)))
+            stack.enter_context(leds.recording(lights.record))
         vcd = lights.vcd and stack.enter_context(replacing(lights.vcd))
         port = stack.enter_context(closing(leds.port(0, vcd, board)))
         endpoint = stack.enter_context(closing(open_endpoint(socket)))

@@ -16,12 +16,11 @@ from PIL import Image
 
 from ..boards.files import replacing
 from ..gateware.errors import Error, InputError
-from .color import parse_color, to_rgb
+from .color import parse_color
 from .config import Config, load_config
 from .layout import Bytes
 from .link import Link
 from .pictures import fit_picture
-from .record import recording
 
 if TYPE_CHECKING:
     from .virtual_leds import VirtualLeds
@@ -94,9 +93,7 @@ class Display:
 
                 self._virtual = virtual_leds.VirtualLeds(config)
                 if record:
-                    size = self.width, self.height
-                    add = stack.enter_context(recording(Path(record), size, clock=self._end_time))
-                    self._virtual.watchers.append(lambda at, picture: add(at, to_rgb(picture)))
+                    stack.enter_context(self._virtual.recording(Path(record), self._end_time))
                 if on_show:
                     self._virtual.watchers.append(on_show)
                 stack.callback(self._virtual.collect, everything=True)

@@ -1,15 +1,16 @@
 """The virtual boards of a display, and the picture that their chip models hold."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ..boards.board import DEFAULT_BOARD
+from .color import to_rgb
 from .config import Config
 from .layout import Bytes
+from .record import recording
 from .sim_port import SimPort
 
 #: A board that falls this many frames behind another has lost one, and is not waited for.
@@ -33,10 +34,18 @@ class VirtualLeds:
             strips[number] = replace(board.chip, order=lane.order), len(lane.pixels)
         latches = self._latches[index] = deque()
 
-        def on_show(seconds: float, colors: Sequence[Bytes]) -> None:
-            latches.append((seconds, [np.array(lane) for lane in colors]))
+        def on_show(seconds: float, colors: list[Bytes]) -> None:
+            latches.append((seconds, colors))
 
         return SimPort(strips, board=kind, invert=board.invert, vcd=vcd, on_show=on_show)
+
+    @contextmanager
+    def recording(self, path: Path, clock: Callable[[], float] | None = None) -> Iterator[None]:
+        """Save every picture collected in this block. For `clock` see `record.recording`."""
+        layout = self._config.layout
+        with recording(path, (layout.width, layout.height), clock=clock) as add:
+            self.watchers.append(lambda seconds, picture: add(seconds, to_rgb(picture)))
+            yield
 
     @property
     def picture(self) -> Bytes:
