@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..boards.board import CONTROLLER_CLOCK, DEFAULT_BOARD, Board, get_board
 from ..gateware.link import BASE_BAUD
 from .controller import ACTIVITY, DIVISOR, FAULT, LANES, TX, best_engine
-from .engine import Changes, Engine
+from .engine import Changes
 from .strip import Colors, Fault, Strip, Times
 from .vcd import PinDump
 
@@ -40,7 +40,6 @@ class VirtualBoard:
         strips: Sequence[Strip],
         *,
         board: Board | str = DEFAULT_BOARD,
-        engine: Callable[[Board], Engine] = best_engine,
         invert: bool = False,
         echo: tuple[int, Wire] | None = None,
         vcd: Path | None = None,
@@ -50,7 +49,7 @@ class VirtualBoard:
         self.now = 0
         #: The latest things that the strips saw on their wires and should not have.
         self.faults: deque[Fault] = deque(maxlen=100)
-        self.engine = engine(get_board(board))
+        self.engine = best_engine(get_board(board))
         self._echo, self._on_show = echo, on_show
         margin = round(1.5 * max((strip.chip.reset_sent for strip in strips), default=0) / _NS)
         self._dump = vcd and PinDump(vcd, lanes=len(strips), clock=CLOCK, margin=margin)

@@ -26,10 +26,6 @@ class Receiver:
     def __init__(self) -> None:
         self._edges: list[int] = []  # falling first, so the line is high after an even number
 
-    @property
-    def idle(self) -> bool:
-        return not self._edges
-
     def feed(self, edges: list[int], until: int, bit: float) -> list[tuple[float, int]]:
         """The bytes that are complete by `until`, each with the time of its stop bit."""
         edges = self._edges + edges
