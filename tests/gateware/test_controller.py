@@ -56,6 +56,17 @@ def test_every_lane_gets_its_bytes(lanes):
     assert not client.board.faults
 
 
+@pytest.mark.parametrize(("divisor", "rate_error"), [(4, 0), (8, 0.02), (8, -0.02)])
+def test_a_frame_survives_43_percent_duty_and_a_rate_error(divisor, rate_error):
+    client = Client(pixels=100, fast=False)
+    client.change_rate(divisor)
+    client.ftdi.duty, client.ftdi.rate_error = 0.43, rate_error
+    data = [random.Random(0).randbytes(300)]
+    status = client.send(frame(9, data))
+    assert client.shown == [data]
+    assert (status.crc_errors, status.framing_errors) == (0, 0)
+
+
 def test_a_full_store_and_one_column_more():
     client = Client(16, 1366)
     data = [random.Random(n).randbytes(4097) for n in range(16)]
