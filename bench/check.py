@@ -79,6 +79,17 @@ def write_samples_csv(path: Path, count: int, megahertz: int, _: int) -> None:
             file.write((frame + int.from_bytes(b"0\n", "little")).astype("<u2").tobytes())
 
 
+def write_wide_csv(path: Path, count: int, megahertz: int, _: int) -> None:
+    """As PulseView exports an eight-channel analyser, with seven of them idle."""
+    idle = np.frombuffer(b"0,0,0,0,0,0,0,0\n", np.uint8)
+    with path.open("wb") as file:
+        file.write(f"; Samplerate: {megahertz} MHz\n{','.join(['logic'] * 8)}\n".encode())
+        for _start, frame in frames(count, megahertz, 1):
+            rows = np.tile(idle, (len(frame), 1))
+            rows[:, 0] += frame.astype(np.uint8)
+            file.write(rows.tobytes())
+
+
 Writer = Callable[[Path, int, int, int], None]
 #: The kind of file, its writer, millions of samples, the sample rate in MHz, and lanes.
 CASES: list[tuple[str, Writer, int, int, int]] = [
@@ -89,6 +100,7 @@ CASES: list[tuple[str, Writer, int, int, int]] = [
     ("VCD", write_vcd, 60, 24, 1),
     ("CSV, a row a change", write_changes_csv, 60, 24, 1),
     ("CSV, a row a sample", write_samples_csv, 60, 24, 1),
+    ("the same, 8 columns", write_wide_csv, 60, 24, 1),
 ]
 
 
