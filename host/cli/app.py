@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ...support.errors import Error, InputError
-from . import bridge, build, check, chips, demo, emulate, export, fill, info, show, store
+from . import bridge, build, check, chips, demo, emulate, export, fill, info, probe, show, store
 from .console import NoticeHandler, notice
 from .help import Command, Group, in_words
 
@@ -53,7 +53,7 @@ for command in (
     fill.off,
     fill.identify,
     info.info,
-    info.probe,
+    probe.probe,
     bridge.bridge,
     emulate.emulate,
     check.check,
