@@ -52,7 +52,7 @@ class Ddp(Protocol):
     @property
     def extent(self) -> str:
         first = self.patch.first_channel
-        return f"channels {first} to {first + self.patch.channels - 1}"
+        return f"channels {first + self.patch.lowest} to {first + self.patch.channels - 1}"
 
     def receive(self, packet: bytes, sender: Address, now: float) -> list[bytes] | None:
         if len(packet) < HEADER.size or packet[0] & VERSION_MASK != VERSION:
@@ -112,28 +112,31 @@ class Ddp(Protocol):
             stream.synced_until = -inf  # do not wait for a push that ends the frame
 
         colors, bits = _data_type(kind)
-        start, levels = self._levels(state, colors, bits // 8, offset, data)
-        if not stream.write(start, levels, now):
+        parts = self._parts(state, colors, bits // 8, offset, data)
+        if not sum(stream.write(*part, now) for part in parts.items()):
             channel = offset * 8 // bits + 1
             remedy = f"give --first-channel {channel} to show it"
             self.count_outside(channel, f"channel {channel}", remedy, now)
         if may_continue:
-            if start + len(levels) >= self.patch.channels:
+            if any(start + len(part) >= self.patch.channels for start, part in parts.items()):
                 stream.end(now)
         elif push:
             stream.sync(now)
 
-    def _levels(
+    def _parts(
         self, state: SenderState, colors: str, width: int, offset: int, data: bytes
-    ) -> tuple[int, Channels]:
-        """Convert data of `width` bytes a channel to an offset and the display's channels."""
+    ) -> dict[int, Channels]:
+        """Convert data of `width` bytes a channel to the display's channels, by their offsets."""
         start = offset - (self.patch.first_channel - 1) * width
         self._scale = 1
         if width == 1 and {"RGB": self._rgb_is_flat, "RGBW": self.patch.rgbw}.get(colors):
-            return start, data
+            return {start: data}
         if colors == "RGBW" and not self.patch.rgbw:
             self.advise("white", "adding the sender's white to RGB; for RGBW strips, give --rgbw")
-        self._scale = CHANNELS[colors] * self.patch.pixels / self.patch.channels
+        start -= self.patch.lowest * width  # this data counts pixels, from the first that there is
+        self._scale = (
+            CHANNELS[colors] * self.patch.pixels / (self.patch.channels - self.patch.lowest)
+        )
         if state.rest[0] == start:
             start, data = start - len(state.rest[1]), state.rest[1] + data
         size = CHANNELS[colors] * width
@@ -144,7 +147,8 @@ class Ddp(Protocol):
         return self.patch.place(first, values if width == 1 else values / 257)
 
     def option_to_start_at(self, offset: int) -> str:
-        return f"--first-channel {round(offset * self._scale) + self.patch.first_channel}"
+        shift = round((offset - self.patch.lowest) * self._scale)
+        return f"--first-channel {shift + self.patch.first_channel + self.patch.sender_start - 1}"
 
     def _answer(self, sequence: int, target: int) -> bytes:
         # xLights reads these numbers as strings, and multiplies the length by three.

@@ -9,7 +9,7 @@ SET_PIXELS = 0
 
 
 class Opc(Protocol):
-    """Channel 0 starts at the display's first pixel, and channel n at the start of its nth lane."""
+    """Channel 0 is the display's flat data, and channel n starts at its nth lane."""
 
     name = "OPC"
 
@@ -36,7 +36,7 @@ class Opc(Protocol):
                 self.count_outside(channel, f"channel {channel}", "send to channel 0", now)
             else:
                 stream = self.stream(sender[0], now)
-                offset = self.patch.lanes[channel - 1] if channel else 0
+                offset = self.patch.lanes[channel - 1] if channel else self.patch.sender_start - 1
                 stream.write(offset, bytes(buffer[HEADER.size : end]), now)
                 if not channel or (not offset and length >= self.patch.channels):
                     stream.end(now)

@@ -100,12 +100,12 @@ class Protocol(ABC):
                 self.advise("outside", self._lowest_outside[1])
         elif (
             now - self._first_frame_at > ADVICE_DELAY
-            and offset
+            and offset > self.patch.lowest
             and (option := self.option_to_start_at(offset))
         ):
             self.advise(
                 "start",
-                f"nothing came for the first {count(offset, 'channel')}; "
+                f"nothing came for the first {count(offset - self.patch.lowest, 'channel')}; "
                 f"if that is not meant, give {option}",
             )
 
@@ -121,7 +121,9 @@ class UniverseProtocol(Protocol):
         super().__init__(canvas)
         patch = self.patch
         self._origin = self.lowest if patch.first_universe is None else patch.first_universe
-        self.universes = range(self._universe_at(0), self._universe_at(patch.channels - 1) + 1)
+        self.universes = range(
+            self._universe_at(patch.lowest), self._universe_at(patch.channels - 1) + 1
+        )
         #: How many channels each universe had in its latest packet.
         self._lengths: dict[int, int] = {}
         #: Since when the universes have looked like 510 channels padded to 512. It is infinite
@@ -132,30 +134,30 @@ class UniverseProtocol(Protocol):
     def extent(self) -> str:
         first, last = self.universes[0], self.universes[-1]
         span = f"universe {first}" if first == last else f"universes {first} to {last}"
-        return f"{span} of {self.patch.universe_size} channels"
+        sizes = sorted({*self.patch.first_sizes, self.patch.universe_size})
+        return f"{span} of {f'{sizes[0]} to ' if sizes[1:] else ''}{sizes[-1]} channels"
 
     def _universe_at(self, offset: int) -> int:
-        return self._origin + (self.patch.first_channel - 1 + offset) // self.patch.universe_size
+        return self._origin + self.patch.universe_at(offset)
 
     def covers(self, universe: int, now: float) -> bool:
         """Whether a universe is on the display. Counts it if not."""
         if universe not in self.universes:
-            remedy = f"give --first-universe {universe} to show it"
+            remedy = f"give {self._option_to_start_in(universe)} to show it"
             self.count_outside(universe, f"universe {universe}", remedy, now)
         return universe in self.universes
 
     def write(self, stream: Stream, universe: int, data: bytes, now: float) -> None:
-        size = self.patch.universe_size
-        offset = (universe - self._origin) * size - (self.patch.first_channel - 1)
+        offset = self.patch.universe_start(universe - self._origin)
+        size = self.patch.universe_start(universe - self._origin + 1) - offset
         self._lengths[universe] = len(data)
         # The size matters only where the sender goes on in the next universe.
         if universe + 1 in self._lengths or (len(data) > size and universe + 1 in self.universes):
-            self._check_size(universe, data, now)
+            self._check_size(universe, size, data, now)
         stream.write(offset, data[:size], now)
 
-    def _check_size(self, universe: int, data: bytes, now: float) -> None:
+    def _check_size(self, universe: int, size: int, data: bytes, now: float) -> None:
         """Advise if the sender seems to put more or fewer channels in a universe than expected."""
-        size = self.patch.universe_size
         if data[size:].strip(b"\0"):
             sign, better = f"has values past channel {size}", len(data)
         elif len(data) < size:
@@ -185,4 +187,9 @@ class UniverseProtocol(Protocol):
         return now - self._padded_since > ADVICE_DELAY
 
     def option_to_start_at(self, offset: int) -> str:
-        return f"--first-universe {self._universe_at(offset)}"
+        return self._option_to_start_in(self._universe_at(offset))
+
+    def _option_to_start_in(self, universe: int) -> str:
+        """The option that would make this universe the first that holds a pixel."""
+        unused = self.universes[0] - self._universe_at(0) if self.patch.sender_start == 1 else 0
+        return f"--first-universe {max(universe - unused, 0)}"

@@ -40,12 +40,13 @@ class Realtime(Protocol):
             runs = [(int(row[0]), row[None, 1:]) for row in colors]
         else:
             runs = [(first, colors)]
-        parts = dict(self.patch.place(*run) for run in runs if run[0] < self.patch.pixels)
+        parts = dict(part for run in runs for part in self.patch.place(*run).items())
         if not parts:
             self.count_outside(
                 runs[0][0], f"pixel {runs[0][0]}", "start the sender at pixel 0", now
             )
         elif mode in (DNRGB, DNRGBW) and (first or count < self.patch.pixels):
-            stream.write(*parts.popitem(), now)  # the frame takes several packets
+            for part in parts.items():  # the frame takes several packets
+                stream.write(*part, now)
         else:
             stream.draw(parts, now)

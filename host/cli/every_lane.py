@@ -137,7 +137,9 @@ def _darken_long_lanes(
     most_lanes, most_bytes = link.lanes, link.capacity
     if strips:
         most_lanes = max(strip.lane or 0 for strip in strips) + sum(strip.lanes for strip in strips)
-        longest = (max(s.split, default=ceil(s.leds / s.lanes)) + s.skip for s in strips)
+        longest = (
+            max(s.split, default=ceil(s.leds / s.lanes) + s.group - 1) + s.skip for s in strips
+        )
         most_bytes = sum(longest) * max(len(strip.order) for strip in strips)
     reached = link.capacity // link.lanes // _WHOLE_PIXELS * _WHOLE_PIXELS
     for lanes in range(min(most_lanes, link.lanes), 0, -1):

@@ -15,9 +15,18 @@ from .arrays import Bytes, Levels
 from .color import RAW, Correction, parse_color, to_rgb, to_screen
 from .current import Supply
 from .description import Description, describe
+from .flat import FlatData
 from .layout import Layout
 from .response import LINEAR, Response
-from .settings import TOP, ColorSettings, DisplaySettings, PortSettings, read_value, values_for
+from .settings import (
+    TOP,
+    ColorSettings,
+    DisplaySettings,
+    PortSettings,
+    SenderSettings,
+    read_value,
+    values_for,
+)
 from .strips import StripSettings
 from .tables import BoardTable, chip_of
 
@@ -45,9 +54,10 @@ class BoardSettings(PortSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Config(DisplaySettings):
+class Config(DisplaySettings, SenderSettings):
     boards: list[BoardSettings]
     layout: Layout
+    flat: FlatData
     correction: Correction
     supply: Supply
     #: False if some board's number of LEDs was not given, so that the default length is used.
@@ -62,7 +72,7 @@ class Config(DisplaySettings):
     @property
     def channels(self) -> int:
         """How many bytes flat data has."""
-        return 3 * self.layout.pixels + self.rgbw * int(self.layout.white.sum())
+        return self.flat.channels
 
     def color(self, color: object) -> Bytes:
         """Parse a colour as `parse_color` does, but refuse a W level if no strip has white LEDs."""
@@ -89,15 +99,20 @@ class Config(DisplaySettings):
         # With no dither and no response curve, round before white is extracted. Each of R, G and B
         # plus W then adds up exactly to the level that was asked for.
         whole = [not extra and response.linear for extra in bits]
-        wired = {
-            kind: self.layout.to_wire(self.correction.apply(colors, self.layout.white, kind))
-            for kind in set(whole)
-        }
+        wired = {kind: self.layout.to_wire(self._planes(colors, kind)) for kind in set(whole)}
         light = [wired[kind][board] for board, kind in enumerate(whole)]
         wires = self.supply.within_limits(light, response, bits, self.blend)
         if not quiet:
             self._warn_if_black(colors, light, wires, response, bits)
         return wires
+
+    def _planes(self, colors: Levels, whole: bool = False) -> Levels:
+        """As `Correction.apply`, with the brightness of each strip too."""
+        layout = self.layout
+        if not layout.is_dimmed:
+            return self.correction.apply(colors, layout.white, whole)
+        light = self.correction.apply(colors, layout.white) * layout.brightness
+        return np.rint(light).astype(np.uint8) if whole else light
 
     def _warn_if_black(
         self,
@@ -112,16 +127,16 @@ class Config(DisplaySettings):
         if "limit" not in self._warned and (limit := self.supply.starved(light, wires, least)):
             self._warned.add("limit")
             log.warning(f"{limit} leaves no light for this picture; raise it, or light fewer LEDs")
-        brightness = self.correction.brightness
-        if "brightness" in self._warned or brightness == 1 or any(wire.any() for wire in wires):
+        dimmed = self.correction.brightness < 1 or self.layout.is_dimmed
+        if "brightness" in self._warned or not dimmed or any(wire.any() for wire in wires):
             return
         full = replace(self.correction, brightness=1).apply(colors, self.layout.white)
         peak = max(wire.max() for wire in self.layout.to_wire(full))
-        if peak >= least > peak * brightness - 1e-9:
+        dim_peak = max(wire.max() for wire in self.layout.to_wire(self._planes(colors)))
+        if peak >= least > dim_peak - 1e-9:
             self._warned.add("brightness")
-            log.warning(
-                f"a brightness of {100 * brightness:g}% turns a lit picture black; raise it"
-            )
+            percent = 100 * dim_peak / peak
+            log.warning(f"a brightness of {percent:g}% turns a lit picture black; raise it")
 
     def draw(self, wires: Sequence[Levels]) -> float:
         """Return the mA that a frame from `encode` draws. If it is dithered, this is its peak."""
@@ -130,7 +145,7 @@ class Config(DisplaySettings):
     def full_white(self) -> float:
         """Return the mA that every channel at its brightest would draw with no limit."""
         white = np.full((self.layout.pixels, 4), 255, np.uint8)
-        light = self.correction.apply(white, self.layout.white)
+        light = self._planes(white)
         codes = light if self.raw else self.response.codes(light)
         return self.draw(self.layout.to_wire(np.rint(codes).astype(np.uint8)))
 
@@ -172,21 +187,24 @@ def make_config(
     if top.get("raw"):
         every = [limit, *limits.values(), *(s.max_current for board in strips for s in board)]
         idle = ["the current limit"] * any(each is not None for each in every)
-        idle += ["the brightness"] * (correction.brightness < 1)
+        shares = [correction.brightness, *(s.brightness for board in strips for s in board)]
+        idle += ["the brightness"] * (min(shares) < 1)
         for setting in idle:
             log.warning(f"raw values go out unchanged: {setting} does not apply")
         correction, limit, limits = RAW, None, dict.fromkeys(limits)
-        strips = [[replace(strip, max_current=None) for strip in board] for board in strips]
+        strips = [[replace(s, max_current=None, brightness=1) for s in board] for board in strips]
     layout = Layout(strips)
     if not guessed and not any(board.sized for board in boards):
         guessed = _default_length_exceeds_limit(layout, [limit, *limits.values()])
     return Config(
         boards=[BoardSettings.of(board) for board in boards],
         layout=layout,
+        flat=FlatData(layout, top.get("rgbw", False)),
         correction=correction,
         supply=Supply(layout, limit, limits, guessed),
         sized=all(board.sized for board in boards),
         **values_for(DisplaySettings, top),
+        **values_for(SenderSettings, top),
     )
 
 

@@ -80,7 +80,8 @@ def describe(
         name = f"{where}board {number}: " if "board" in top else where
         in_file = overlay(overlay({}, file, where), table, name)
         keys = overlay(in_file, given, "")
-        boards.append(BoardTable(name, table.get("max_current"), in_file, given, keys))
+        limit, brightness = table.get("max_current"), table.get("brightness", 1)
+        boards.append(BoardTable(name, limit, in_file, given, keys, brightness))
         if (simulated_board(in_file.get("port")) or "").lower().endswith(".py"):
             raise InputError(f"{name}a configuration cannot run a Python file; give it as --port")
     named = (board.keys.get("port") for board in boards)

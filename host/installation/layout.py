@@ -22,13 +22,13 @@ MAX_AREA = 2**22
 class Lane:
     """The chain on one output. Both arrays have a row for each LED, from the board outwards."""
 
-    #: Each LED's pixel number in flat data, or -1 for an LED that always stays dark.
+    #: Each LED's pixel number, or -1 for an LED that always stays dark.
     pixels: Indices
     #: The channel that each of its bytes carries: 0 to 3 for R, G, B, W.
     channels: Indices
     chip: Chip = field(default_factory=get_chip)
     fastest: bool = False
-    #: The lowest pixel number of the lane in flat data.
+    #: The lowest pixel number of the lane.
     first: int = 0
 
     @property
@@ -76,9 +76,9 @@ class _Placed(NamedTuple):
 class Layout:
     """The strips of every board, as one picture.
 
-    A pixel is an LED that is not skipped. Flat data holds the pixels in reading order, with
-    nothing for the parts of the picture that have no LED. If any strip is a map, it holds one
-    strip after another, and a map's pixels in the order of its wire.
+    A pixel is what one LED shows, or several that are grouped or mirrored. Pixels are numbered in
+    reading order, with none for skipped LEDs or for parts of the picture that have no LED. If any
+    strip is a map, one strip follows another, and a map's pixels are in the order of its wire.
     """
 
     def __init__(self, boards: Sequence[Sequence[StripSettings]]) -> None:
@@ -98,7 +98,8 @@ class Layout:
                 f"limit of {MAX_AREA}; move the strips closer with the key at"
             )
         _refuse_overlaps(placed, whole)
-        self.pixels = sum(strip.leds for strip in strips)
+        self.pixels = sum(strip.flat_pixels for strip in strips)
+        self.leds = sum(strip.leds for strip in strips)
         self.has_map = any(strip.map for strip in strips)
         self.map_files = {strip.map_file for strip in strips if strip.map_file}
         #: The rectangles of the matrices and maps, and of the plain strips.
@@ -113,6 +114,10 @@ class Layout:
             self.covered[each.box.area] = True
 
         numbers = self._locate(placed)
+        #: Each strip, in the order of the configuration, with its rectangle and its pixels.
+        self.strips = [(x.strip, x.box, own) for x, own in zip(placed, numbers, strict=True)]
+        #: Each pixel's share of the display's brightness.
+        self.brightness = np.ones(self.pixels)
         #: Which pixels have a white LED.
         self.white = np.zeros(self.pixels, bool)
         #: Every strip's run on each of its lanes. Runs that share a lane are in wire order.
@@ -120,6 +125,7 @@ class Layout:
         chains: list[dict[int, list[Lane]]] = [{} for _ in boards]
         for (strip, board, first, _), pixels in zip(placed, numbers, strict=True):
             self.white[pixels] = "W" in strip.order
+            self.brightness[pixels] = strip.brightness
             for lane, route in enumerate(strip.route(pixels), first):
                 if chain := chains[board].setdefault(lane, []):
                     _refuse_mixture(chain[0], strip, lane)
@@ -127,12 +133,13 @@ class Layout:
                 self.runs.append(Run(strip, board, lane, strip.skip + len(route)))
         #: For each board, the lanes in use by their numbers.
         self.boards = [{n: _joined(board[n]) for n in sorted(board)} for board in chains]
+        self.is_dimmed = bool((self.brightness < 1).any())
         self._wire_indices = [self._wire_index(lanes) for lanes in self.boards]
 
     def _locate(self, placed: list[_Placed]) -> list[Indices]:
-        """Work out every pixel's position. Returns each strip's pixel numbers in flat data."""
+        """Work out every pixel's position. Returns each strip's pixel numbers."""
         shapes = [each.strip.shape for each in placed]
-        firsts = np.cumsum([0, *(each.strip.leds for each in placed)])
+        firsts = np.cumsum([0, *(each.strip.flat_pixels for each in placed)])
         counts = [len(shape.numbers) for shape in shapes]
         owners = np.concatenate([s.numbers for s in shapes]) + firsts[:-1].repeat(counts)
         corners = np.repeat([each.box[:2] for each in placed], counts, axis=0)

@@ -17,15 +17,18 @@ from .settings import LedSettings, ShapeSettings
 class StripSettings(ShapeSettings, LedSettings):
     """A run of LEDs, a matrix or a map, on one lane or several."""
 
-    #: What an error message calls it.
+    #: What an error message calls it, and the name that its owner gave it.
     name: str = "the layout"
+    label: str = ""
     map_file: Path | None = None
+    #: Its share of the whole display's brightness.
+    brightness: float = 1
 
     def __post_init__(self) -> None:
-        if self.map and self.leds < self.map.leds:
+        if self.map and self.flat_pixels < self.map.leds:
             raise InputError(
-                f"{self.name}: the lanes have room for {self.leds} of the map's {self.map.leds} "
-                "LEDs; make them longer, or leave their lengths out"
+                f"{self.name}: the lanes have room for {self.flat_pixels} of the map's "
+                f"{self.map.leds} LEDs; make them longer, or leave their lengths out"
             )
 
     @property
@@ -35,14 +38,30 @@ class StripSettings(ShapeSettings, LedSettings):
             return self.shape.size
         if self.matrix:
             return self.matrix
-        return (self.lanes, self.pixels) if self._is_vertical else (self.pixels, self.lanes)
+        length = self._pixels_for(self.pixels)
+        return (self.lanes, length) if self._is_vertical else (length, self.lanes)
 
     @property
     def leds(self) -> int:
-        """How many pixels it has in flat data."""
+        """How many real LEDs it has, without skipped ones."""
+        return sum(self.split) or self.pixels * self.lanes or self.flat_pixels * self.group
+
+    @property
+    def flat_pixels(self) -> int:
+        """How many pixels it has in flat data. Several LEDs may show one pixel."""
         if self.map:
-            return sum(self.split) or self.pixels * self.lanes or self.map.leds
+            given = sum(map(self._pixels_for, self.split))
+            return given or self._pixels_for(self.pixels) * self.lanes or self.map.leds
         return self.size[0] * self.size[1]
+
+    @property
+    def _has_halves(self) -> bool:
+        """Whether `mirror` repeats it backwards. It turns a matrix or a map over instead."""
+        return self.mirror and not (self.map or self.matrix)
+
+    def _pixels_for(self, leds: int) -> int:
+        """How many pixels a lane of so many LEDs shows."""
+        return -(-leds // (self.group * (1 + self._has_halves)))
 
     @property
     def is_panel(self) -> bool:
@@ -54,9 +73,9 @@ class StripSettings(ShapeSettings, LedSettings):
         """Its pixels' positions. A map numbers them along the wire, and others in reading order."""
         if self.map:
             return self.map.turned(self.rotate, self.mirror)
-        numbers = np.arange(self.leds)
+        numbers = np.arange(self.flat_pixels)
         spots = np.column_stack(np.divmod(numbers, self.size[0])[::-1]) + 0.5
-        return Map(size=self.size, leds=self.leds, numbers=numbers, spots=spots)
+        return Map(size=self.size, leds=len(numbers), numbers=numbers, spots=spots)
 
     @property
     def _is_vertical(self) -> bool:
@@ -64,21 +83,32 @@ class StripSettings(ShapeSettings, LedSettings):
         return (self.rotate in (90, 270)) != self.columns
 
     def route(self, pixels: Indices) -> list[Indices]:
-        """Put its pixels in wire order, one array for each lane."""
+        """Return the pixel that each LED shows, in wire order, with one array for each lane."""
         if self.map:
             chains = self._split_map(pixels)
         elif self.matrix:
-            tiles = self._tiles(pixels.reshape(self.size[::-1]))
+            cells = pixels.reshape(self.size[::-1])
+            tiles = self._tiles(np.fliplr(cells) if self.mirror else cells)
             panels = [_join_lines(self._turned(tile), self.zigzag) for tile in tiles]
             chains = list(np.reshape(panels, (self.lanes, -1)))
         else:
             chains = list(self._turned(pixels.reshape(self.size[::-1])))
-        return [chain[::-1] for chain in chains] if self.reverse else chains
+        lengths = self.split or [self.pixels or len(chain) * self.group for chain in chains]
+        return [self._spread(*lane) for lane in zip(chains, lengths, strict=True)]
+
+    def _spread(self, pixels: Indices, leds: int) -> Indices:
+        """Deal one lane's pixels to its LEDs, in the order of steps that a WLED segment has."""
+        route = pixels[np.arange(-(-leds // 2) if self._has_halves else leds) // self.group]
+        if self.reverse:
+            route = route[::-1]
+        if self._has_halves:  # they share the middle LED of an odd number
+            route = np.concatenate([route, route[: leds // 2][::-1]])
+        return np.roll(route, self.offset % leds)
 
     def _split_map(self, pixels: Indices) -> list[Indices]:
         """Split a map's LEDs among its lanes."""
         if self.split:
-            return np.split(pixels, np.cumsum(self.split[:-1], dtype=int))
+            return np.split(pixels, np.cumsum([*map(self._pixels_for, self.split)])[:-1])
         if len(pixels) < self.lanes:
             raise InputError(
                 f"{self.name}: a map of {count(len(pixels), 'LED')} cannot fill "

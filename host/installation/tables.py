@@ -5,19 +5,23 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ...gateware.chips import Chip, get_chip
 from ...support.errors import InputError
 from ...support.text import count
 from .maps.reader import read_map
+from .maps.wled import Gaps
 from .settings import BOARD, DEFAULT_PIXELS, INHERITED, SHAPE, Table
 from .strips import StripSettings
 
 log = logging.getLogger(__name__)
 
 #: The keys that say how many LEDs a strip has.
-_SIZE_KEYS = {"pixels", "matrix", "map"}
+_SIZE_KEYS = {"pixels", "matrix", "map", "points"}
 _MATRIX_ONLY = {"tile", "tile_zigzag", "zigzag"}
-_MAP_ONLY = {"split", "mirror"}
+_MAP_KEYS = {"map", "points"}
+_MAP_ONLY = {"split", "up"}
 
 
 def tables_within(table: Table) -> Iterator[Table]:
@@ -47,10 +51,13 @@ def overlay(under: Table, over: Table, where: str) -> Table:
         displaced |= SHAPE.keys()
     if over.keys() & SHAPE:
         displaced.add("strip")
-    if "map" in over:
+    if over.keys() & _SIZE_KEYS and ("pixels" in over) != ("pixels" in under):
+        displaced.add("mirror")  # it means one thing on a plain strip, and another on a panel
+    if over.keys() & _MAP_KEYS:
         displaced |= {"columns", *_SIZE_KEYS, *_MATRIX_ONLY}
     elif over.keys() & _SIZE_KEYS:
         displaced |= _SIZE_KEYS | _MAP_ONLY | (_MATRIX_ONLY if "pixels" in over else set())
+        displaced |= {"mirror"} if under.keys() & _MAP_KEYS else set()
     if "lanes" in over:
         displaced.add("split")
     kept = {key: value for key, value in under.items() if key not in displaced}
@@ -78,6 +85,8 @@ class BoardTable(NamedTuple):
     given: Table
     #: Both of those, merged.
     keys: Table
+    #: The board's share of the whole display's brightness.
+    brightness: float = 1
 
     @property
     def sized(self) -> bool:
@@ -100,6 +109,9 @@ class BoardTable(NamedTuple):
         tables = list(named.values())
         if "strip" in self.in_file and self.given.keys() & {*SHAPE, "strip"}:
             tables = self._with_replaced_keys(tables)
+        tables = [
+            own | {"brightness": own.get("brightness", 1) * self.brightness} for own in tables
+        ]
         return [_strip(name, self._inherit(own)) for name, own in zip(named, tables, strict=True)]
 
     def _inherit(self, own: Table) -> Table:
@@ -112,7 +124,7 @@ class BoardTable(NamedTuple):
         return {"order": chip.order, "fastest": False, "timing": {}} | table
 
     def _with_replaced_keys(self, new: list[Table]) -> list[Table]:
-        """Give each new strip the chip, order and limit of the file's strips on the same lanes.
+        """Give each new strip the chip, order, limit and brightness of the file's on its lanes.
 
         A flag such as `--pixels` changes a strip's shape. The LEDs are still of the same kind and
         on the same supply, so forgetting those keys could overload it.
@@ -150,14 +162,16 @@ class BoardTable(NamedTuple):
         # Where the currents differ, the strictest one is safe for every strip.
         for key, strictest, values in (
             ("max_current", min, {t.get("max_current", float("inf")) for t in old}),
+            ("brightness", min, {t.get("brightness", 1) for t in old}),
             ("channel_current", max, {t.get("channel_current", t["chip"].milliamps) for t in old}),
         ):
             if key not in own and any(key in table for table in old):
                 common[key] = strictest(values)
                 if len(values) > 1:
+                    shown = f"{common[key]:.0%}" if key == "brightness" else f"{common[key]:g} mA"
                     log.warning(
                         f"{self.name}the new shape replaces strips that differ in {key}, "
-                        f"so the strictest applies to it all: {common[key]:g} mA"
+                        f"so the strictest applies to it all: {shown}"
                     )
         return common
 
@@ -174,9 +188,12 @@ def _lanes(strips: list[Table]) -> list[range]:
 
 def _strip(name: str, table: Table) -> StripSettings:
     """Make a strip from its complete table, refusing keys that do not go together."""
+    if "name" in table:
+        table["label"] = table.pop("name")
+        name += f" ({table['label']!r:.60})"
     table["chip"] = chip_of(table, f"{name}: ")
     del table["timing"]
-    if "map" in table:
+    if table.keys() & _MAP_KEYS:
         _load_map(table, name)
     elif ("pixels" in table) == ("matrix" in table):
         raise InputError(f"{name} needs either pixels or matrix, or else a map; give one")
@@ -188,12 +205,10 @@ def _strip(name: str, table: Table) -> StripSettings:
 
 
 def _load_map(table: Table, name: str) -> None:
-    """Replace the path in the table's `map` key with the map itself.
+    """Put the map itself under the table's `map` key, in place of its path or its `points`.
 
     Beside a map, `matrix` is the size of its grid, and `pixels` is the length of each lane.
     """
-    if stray := sorted(table.keys() & {"columns", *_MATRIX_ONLY}):
-        raise InputError(f"{name}: the map says how the wire runs; leave out {stray[0]}")
     if "split" in table:
         lanes = len(table["split"])
         if "pixels" in table or table.setdefault("lanes", lanes) != lanes:
@@ -201,5 +216,31 @@ def _load_map(table: Table, name: str) -> None:
                 f"{name}: split gives {count(lanes, 'lane')}, each with its length; "
                 "leave out lanes and pixels"
             )
-    table["map_file"] = table["map"]
-    table["map"] = read_map(table["map"], table.pop("matrix", None))
+    if "points" in table:
+        if stray := sorted(table.keys() & {"map", "matrix", "up"}):
+            raise InputError(f"{name}: points say where the LEDs are; leave out {stray[0]}")
+        table["map"] = table.pop("points")
+    else:
+        lengths = table.get("split") or [table.get("pixels", 0)] * min(table.get("lanes", 1), 999)
+        pixels = sum(-(-length // table.get("group", 1)) for length in lengths)
+        table["map_file"] = table["map"]
+        table["map"] = read_map(table["map"], table.pop("matrix", None), table.get("up"), pixels)
+    if isinstance(table["map"], Gaps):
+        _wire_gaps(table, name)
+    if stray := sorted(table.keys() & {"columns", *_MATRIX_ONLY}):
+        raise InputError(f"{name}: the map says how the wire runs; leave out {stray[0]}")
+
+
+def _wire_gaps(table: Table, name: str) -> None:
+    """Make a map of a list of gaps. Its wire runs as that of the whole matrix would."""
+    gaps: Gaps = table["map"]
+    wiring = {key: table.pop(key) for key in table.keys() & {"columns", "rotate", *_MATRIX_ONLY}}
+    has_lengths = table.keys() & {"pixels", "split"}
+    lanes = 1 if has_lengths else table.get("lanes", 1)
+    matrix = StripSettings(name=name, matrix=gaps.size, lanes=lanes, **wiring)
+    chains = [gaps.with_leds(cells) for cells in matrix.route(np.arange(matrix.flat_pixels))]
+    if not all(map(len, chains)):
+        raise InputError(f"{name}: the gaps leave a lane with no LED; give fewer lanes")
+    table["map"] = gaps.to_map(np.concatenate(chains))
+    if not has_lengths:
+        table["split"] = tuple(len(chain) * table.get("group", 1) for chain in chains)

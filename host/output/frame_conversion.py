@@ -22,13 +22,7 @@ def frame_colors(frame: Frame, config: Config, fit: str | None = None) -> Levels
         frame = fit_picture(frame, layout, fit)
     levels = _levels(frame, fine=config.dither)
     if levels.shape == (config.channels,):
-        if config.channels in (3 * pixels, 4 * pixels):
-            return levels.reshape(pixels, -1)
-        in_flat_data = np.ones((pixels, 4), bool)
-        in_flat_data[:, 3] = layout.white
-        colors = np.zeros((pixels, 4), levels.dtype)
-        colors[in_flat_data] = levels
-        return colors
+        return config.flat.colors(levels)
     if levels.shape[-1:] in ((3,), (4,)):
         if levels.shape[:-1] == (pixels,):
             return levels

@@ -31,10 +31,11 @@ class Pattern(Clip):
 
 
 def _lanes(layout: Layout) -> Iterator[tuple[int, int, Lane]]:
-    """Each board's number and lane's number, with the LEDs of the lane that can be lit."""
+    """Each board's number and lane's number, with the first LED that shows each pixel."""
     for board, lanes in enumerate(layout.boards):
         for number, lane in lanes.items():
-            if (used := lane.pixels >= 0).any():
+            pixels, firsts = np.unique(lane.pixels, return_index=True)
+            if len(used := np.sort(firsts[pixels >= 0])):
                 yield (
                     board,
                     number,

@@ -11,7 +11,7 @@ from ....support.text import open_text
 from ..arrays import Size
 from .lists import read_csv, read_point_list
 from .shape import MAX_DEPTH, Map
-from .wled import read_ledmap
+from .wled import Gaps, read_gaps, read_ledmap
 from .xlights import read_xmodel
 
 MAX_CHARACTERS = 8_000_000
@@ -20,8 +20,14 @@ _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _COMMENT = r"//[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
 
 
-def read_map(path: Path, size: Size | None = None) -> Map:
-    """Read a map in any format. `size` overrides the width and height of a WLED ledmap."""
+def read_map(
+    path: Path, size: Size | None = None, up: str | None = None, pixels: int = 0
+) -> Map | Gaps:
+    """Read a map in any format.
+
+    `size` is that of a WLED's matrix, `up` the axis of a list of points that points up, and
+    `pixels` how many the lanes have, if that is known.
+    """
     with open_text(path) as file:
         text = file.read(MAX_CHARACTERS + 1)
     try:
@@ -44,7 +50,7 @@ def read_map(path: Path, size: Size | None = None) -> Map:
     return shape
 
 
-def _read(text: str, size: Size | None, name: str) -> Map:
+def _read(text: str, size: Size | None, name: str) -> Map | Gaps:
     start = text.lstrip()[:1000]
     if not start:
         raise InputError("it is empty; save the map again")
@@ -66,10 +72,7 @@ def _read(text: str, size: Size | None, name: str) -> Map:
     elif isinstance(data, list):
         if data and all(isinstance(entry, int) for entry in data):
             if set(data) <= {-1, 0, 1}:
-                raise InputError(
-                    "it is WLED's list of gaps, which does not say how the wire runs; "
-                    "use a ledmap.json"
-                )
+                return read_gaps(data, size)
             return read_ledmap({"map": data}, size, name)
         return read_point_list(data)
     raise InputError('it has no "map", and is no list of points; name a layout file')

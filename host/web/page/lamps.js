@@ -6,6 +6,15 @@ const LARGEST_PITCH = 52; // CSS pixels from lamp to lamp
 const SMALLEST_PITCH = 9, MOST_ACROSS = 64; // past either, plain strips are folded
 const GLOW_CELLS = 9000;
 const UNLIT = 30; // the grey of a dark lamp
+const NAME_HEIGHT = 22; // CSS pixels for a line of strips' names, with the space above it
+
+// The rows of the picture above which a line of names is put in. None may cut through a strip.
+function nameRows({ strips }) {
+  const tops = new Set(strips.filter(([name]) => name).map(([, , y]) => y));
+  return [...tops].filter((top) => !strips.some(([, , y, , height]) => y < top && top < y + height));
+}
+
+export const roomForNames = (about) => NAME_HEIGHT * nameRows(about).length;
 
 export class Lamps {
   // `places` has x, y and width for each lamp, in cells of the picture.
@@ -31,14 +40,15 @@ export class Lamps {
     const { places, about } = this;
     const margin = Math.min(28, width / 25);
     const widest = places.reduce((most, value, i) => (i % 3 === 2 ? Math.max(most, value) : most), 1);
+    const rows = nameRows(about), room = roomForNames(about);
     const fit = (bands) => {
       const across = Math.ceil(about.width / bands);
       const down = bands * (about.height + 2) - 2;
-      const scale = Math.min((width - 2 * margin) / across, (height - 2 * margin) / down);
+      const scale = Math.min((width - 2 * margin) / across, (height - 2 * margin - room) / down);
       return { bands, across, down, scale: Math.min(scale, LARGEST_PITCH / widest) };
     };
     let best = fit(1);
-    while (about.shape === "strips" && (best.scale < SMALLEST_PITCH || best.across > MOST_ACROSS)) {
+    while (about.shape === "strips" && !room && (best.scale < SMALLEST_PITCH || best.across > MOST_ACROSS)) {
       const next = fit(Math.ceil(best.bands * 1.1));
       if (next.scale <= best.scale) break;
       best = next;
@@ -46,11 +56,19 @@ export class Lamps {
     const { across, down, scale } = best;
     this.folded = best.bands > 1;
     this.pitch = scale * widest;
+    const left = (x, band = 0) => width / 2 + (x - (band + 0.5) * across) * scale;
+    const top = (y) => (height - room) / 2 + (y - down / 2) * scale + NAME_HEIGHT * rows.filter((row) => row <= y).length;
+    // Each name stands above its strip, and may run on as far as the next name in its line.
+    const named = about.strips.filter(([name]) => name);
+    this.names = named.map(([name, x, y]) => {
+      const ends = named.filter((other) => other[2] === y && other[1] > x).map((other) => left(other[1]));
+      return { name, left: left(x), top: top(y) - 16, width: Math.min(width, ...ends) - left(x) - 3 };
+    });
     const centres = new Float32Array(places.length);
     for (let i = 0; i < places.length; i += 3) {
       const band = Math.floor(places[i] / across);
-      centres[i] = width / 2 + (places[i] - (band + 0.5) * across) * scale;
-      centres[i + 1] = height / 2 + (places[i + 1] + band * (about.height + 2) - down / 2) * scale;
+      centres[i] = left(places[i], band);
+      centres[i + 1] = top(places[i + 1] + band * (about.height + 2));
       centres[i + 2] = places[i + 2] * scale;
     }
     return centres;

@@ -1,6 +1,6 @@
 // Text from the server only ever goes into `textContent`, so a name cannot become markup.
 
-import { Lamps } from "./lamps.js";
+import { Lamps, roomForNames } from "./lamps.js";
 
 const SWATCHES = {
   "Warm white": "#ffd9a8", Red: "#ff0000", Orange: "#ff8800", Green: "#00ff00",
@@ -109,6 +109,7 @@ function showAbout() {
   $("title").textContent = about.title;
   $("summary").textContent = [...size, count(about.leds, "LED"), count(about.lanes, "lane")].join(" · ");
   $("stage").style.setProperty("--aspect", Math.max(about.height / about.width, Math.min(about.leds / 1500, 1)));
+  $("stage").style.setProperty("--names", `${roomForNames(about)}px`);
   $("limit").textContent = about.limit ? `limit ${amps(about.limit).join(" ")}` : "no limit set";
   $("traffic").hidden = !about.bridge;
   $("controls").hidden = !about.effects;
@@ -125,6 +126,12 @@ function showAbout() {
 function showCaption() {
   const origin = about.virtual ? "As latched on the virtual board" : "As sent to the board";
   $("caption").textContent = origin + (lamps.folded ? "; long strips are folded" : "");
+  const names = (lamps.names ?? []).map(({ name, left, top, width }) => {
+    const label = make("span", { title: name }, name);
+    Object.assign(label.style, { left: `${left}px`, top: `${top}px`, maxWidth: `${Math.max(width, 0)}px` });
+    return label;
+  });
+  $("names").replaceChildren(...names);
 }
 
 function counters(labels, values) {

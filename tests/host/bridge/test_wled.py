@@ -1,10 +1,10 @@
 import time
 
-import numpy as np
 import pytest
 
 from amaranth_ws2812.host.bridge.patch import Patch
 from amaranth_ws2812.host.bridge.wled import Realtime
+from amaranth_ws2812.host.installation.config import load_config
 
 from .receiving import Rig, running, until
 from .senders import noise, pieces
@@ -43,7 +43,9 @@ def test_dnrgb_packets_make_whole_frames():
 
 
 def test_pixels_stay_pixels_where_only_some_have_white():
-    rig = Rig(Realtime, 11, rgbw=True, white=np.array([True, False, True]))
+    strips = [{"pixels": 1, "order": order} for order in ("GRBW", "GRB", "GRBW")]
+    flat = load_config(None, {"strip": strips, "rgbw": True}).flat
+    rig = Rig(Realtime, 11, rgbw=True, flat=flat)
     rig.send(b"\2\2abcdefghi", b"\3\2abc\1def\1ghi\1")
     assert rig.frames == [b"abc\0defghi\0", b"abc\1efgghi\1"]
 

@@ -56,6 +56,12 @@ def draw_rig(random):
             order = {"sk6812": pick("GRB", "GRBW"), "sk6812rgbw": "GRBW"}.get(chip, "GRB")
             boards[-1].append(lane := Lane(chip, pick(1, 2, 5), order))
             lane.max_current = limit([lane], 0.2)
+            lane.brightness, lane.group = pick(None, None, 0.5), pick(1, 1, 2, 3)
+            lane.mirror, lane.offset = pick(False, False, True), pick(0, 0, 1, 3)
+    if pick(False, True):  # flat data with gaps, and in another order than the strips
+        lanes = [lane for lanes in boards for lane in lanes]
+        for lane, slot in zip(lanes, random.permutation(len(lanes)), strict=True):
+            lane.first_channel, lane.channel_order = 23 * int(slot) + 2, lane.order[::-1]
     return Rig(
         boards,
         [limit(lanes, 0.3) for lanes in boards],
@@ -112,24 +118,38 @@ class Installation(RuleBasedStateMachine):
             return cli.run([str(argument) for argument in arguments]), errors.getvalue()
 
     def channels(self, on):
-        """`on` for each LED and channel, except the white LEDs that do not exist."""
-        exists = [[c in x.order for c in "RGBW"] for x in self.rig.lanes for _ in range(x.pixels)]
+        """`on` for each pixel and channel, except the white LEDs that do not exist."""
+        exists = [[c in x.order for c in "RGBW"] for x in self.rig.lanes for _ in range(x.width)]
         return np.array(exists) & on
 
     def draw_frame(self):
         """Whole strips in white or black, since they strain a limit most, and some in colours."""
         strips = [
-            self.random.random((lane.pixels, 4)) < self.random.choice([0, 0, 0.5, 1, 1])
+            self.random.random((lane.width, 4)) < self.random.choice([0, 0, 0.5, 1, 1])
             for lane in self.rig.lanes
         ]
         return self.channels(np.concatenate(strips))
+
+    def by_lane(self, frame):
+        ends = np.cumsum([lane.width for lane in self.rig.lanes])
+        return zip(self.rig.lanes, np.split(frame, ends[:-1]), strict=True)
+
+    def as_sent(self, frame):
+        """Flat data if the strips have first channels, with every unused channel at full."""
+        if not self.rig.lanes[0].first_channel:
+            return frame * 255
+        channels = {}
+        for lane, pixels in self.by_lane(frame):
+            levels = pixels[:, ["RGBW".index(letter) for letter in lane.channel_order]]
+            channels |= dict(enumerate(255 * levels.ravel(), lane.first_channel - 1))
+        return bytes(channels.get(n, 255) for n in range(max(channels) + 1))
 
     @rule(frames=st.integers(1, 4), flush=st.booleans())
     def show(self, frames, flush):
         with self.using():
             for _ in range(frames):
                 frame, seconds = self.draw_frame(), self.random.choice([0, 0.002, 0.01])
-                self.opened().show(frame * 255, seconds=seconds)
+                self.opened().show(self.as_sent(frame), seconds=seconds)
                 self.wanted = frame
             if flush:
                 self.flush()
@@ -166,12 +186,15 @@ class Installation(RuleBasedStateMachine):
     def check_light(self, picture, brightness):
         tally["confirmed frames checked"] += 1
         lit = self.rig.colors
-        assert ((lit > 0) == self.wanted).all()
+        wanted = np.concatenate(
+            [pixels[x.shown] * (x.brightness or 1) for x, pixels in self.by_lane(self.wanted)]
+        )
+        assert ((lit > 0) == (wanted > 0)).all()
         # Each strip is one row of the picture. A dithered level is one of its two neighbours.
-        sent = np.concatenate([picture[n, : x.pixels] for n, x in enumerate(self.rig.lanes)])
+        sent = np.concatenate([picture[n, x.shown] for n, x in enumerate(self.rig.lanes)])
         assert (abs(lit[:, : sent.shape[1]] - sent) < 1).all()
         if not self.rig.supplies and self.rig.settings["response"] == "linear":
-            assert (abs(lit - 255 * brightness * self.wanted) < 1).all()
+            assert (abs(lit - 255 * brightness * wanted) < 1).all()
 
     @precondition(lambda self: self.display)
     @rule()
@@ -216,7 +239,7 @@ class Installation(RuleBasedStateMachine):
         own, stills = self.file.with_name("own.toml"), []
         own.write_text(rig.toml(cable, **changes))
         for frame in range(2):  # white moves from the even lanes to the odd ones
-            picture = np.zeros((len(cable.lanes), max(x.pixels for x in cable.lanes)), np.uint8)
+            picture = np.zeros((len(cable.lanes), max(x.width for x in cable.lanes)), np.uint8)
             picture[frame::2] = 255
             stills.append(self.file.with_name(f"{frame}.png"))
             Image.fromarray(picture).save(stills[-1])

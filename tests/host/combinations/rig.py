@@ -2,7 +2,7 @@
 
 import threading
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from unittest.mock import patch
 
 import numpy as np
@@ -36,7 +36,24 @@ class Lane:
     pixels: int
     order: str = "GRB"
     max_current: float | None = None
+    brightness: float | None = None
+    group: int = 1
+    mirror: bool = False
+    offset: int = 0
+    first_channel: int | None = None
+    channel_order: str | None = None
     strip: Strip | None = field(default=None, repr=False)
+
+    @property
+    def shown(self):
+        """For each LED, which of the strip's pixels it shows."""
+        places = [(led - self.offset) % self.pixels for led in range(self.pixels)]
+        return [min(n, self.pixels - 1 - n if self.mirror else n) // self.group for n in places]
+
+    @property
+    def width(self):
+        """How many pixels it has in the picture."""
+        return max(self.shown) + 1
 
     @property
     def levels(self):
@@ -178,7 +195,7 @@ class Rig:
             if only in (None, cable):
                 text += ["[[board]]", *lines({"port": cable.name, "max_current": limit})]
                 for lane in cable.lanes:
-                    keys = "chip", "pixels", "order", "max_current"
+                    keys = [each.name for each in fields(lane) if each.repr]
                     text += ["[[board.strip]]", *lines({key: getattr(lane, key) for key in keys})]
         return "\n".join(text)
 

@@ -107,6 +107,21 @@ def test_a_map_is_drawn_at_its_places_with_its_current_and_limit(browser, tmp_pa
         expect(tab.locator("#limit")).to_have_text("limit 1.50 A")
 
 
+def test_names_stand_above_their_strips_as_text(browser):
+    names = ["<b>Roof</b>", "Door", "Tree"]
+    strips = [{"name": name, "pixels": 6, "lane": n // 2} for n, name in enumerate(names)]
+    with Display.open("sim", strip=strips, gamma=1) as display, served(display) as page:
+        page.show(bright(18))
+        tab, problems = visit(browser, page)
+        firsts, corner = draws(tab, bright(18))[::6], tab.locator("#lamps").bounding_box()
+        expect(tab.locator("#names span")).to_have_text(names)
+        for label, lamp in zip(tab.locator("#names span").all(), firsts, strict=True):
+            box = label.bounding_box()
+            assert 0 < lamp["x"] + corner["x"] - box["x"] < 30
+            assert 15 < lamp["y"] + corner["y"] - box["y"] - box["height"] < 30
+        assert not problems
+
+
 def test_a_long_strip_is_folded_in_order(browser):
     with Display.open("sim", pixels=200, gamma=1) as display, served(display) as page:
         page.show(bright(200))

@@ -140,7 +140,7 @@ def test_maps_among_strips_are_found_beside_the_configuration(tmp_path, monkeypa
         ({"split": [2, 3], "lanes": 3}, "split gives 2 lanes"),
         ({"zigzag": False}, "leave out zigzag"),
         ({"matrix": "2x2"}, "map[4] lies outside 2x2"),
-        ({"map": None, "mirror": True}, "mirror is for a map"),
+        ({"map": None, "up": "y"}, "up is for a map"),
     ],
 )
 def test_keys_that_do_not_suit_the_map(load, settings, message):
