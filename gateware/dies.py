@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from fractions import Fraction
+from math import inf
 from types import MappingProxyType
 
 from ..support.errors import InputError
@@ -18,7 +19,10 @@ _RESET_STEP = 2000
 #: The high times are rounded to whole nanoseconds, so each may be out by half a nanosecond.
 _ROUNDING = 0.5
 #: A time within this share of a limit has no margin: the next sample of the die may differ.
-_MARGIN = 0.05
+MARGIN = 0.05
+#: A chip resembles a die if its high times are within two steps of the die's, and its reset within
+#: this share and one step.
+_LIKE_HIGH, _LIKE_RESET = 43, 0.15
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ _ALL = (
 DIES: Mapping[str, Die] = MappingProxyType({die.name: die for die in _ALL})
 
 #: The longest high time that every measured die reads as 0, with margin.
-LONGEST_SAFE_ZERO = (1 - _MARGIN) * min(die.longest_zero for die in _ALL if die.longest_zero)
+LONGEST_SAFE_ZERO = (1 - MARGIN) * min(die.longest_zero for die in _ALL if die.longest_zero)
 #: The shortest high time that every measured die reads as 1. The tx1812cxd has no margin there.
 SHORTEST_SAFE_ONE = max(die.shortest_one for die in _ALL if die.shortest_one) - _ROUNDING
 
@@ -85,6 +89,20 @@ def get_die(die: Die | str) -> Die:
         if str(die).strip().lower() in (each.name, each.log.lower()):
             return each
     raise InputError(f"unknown die {die!r}; choose from {', '.join(DIES)}")
+
+
+def dies_like(longest_zero: float, shortest_one: float, reset: float) -> list[Die]:
+    """The dies whose figures are near these, the nearest first."""
+
+    def distance(die: Die) -> float:
+        """The largest difference, as a share of what is allowed."""
+        return max(
+            abs((die.longest_zero or inf) - longest_zero) / _LIKE_HIGH,
+            abs((die.shortest_one or inf) - shortest_one) / _LIKE_HIGH,
+            abs(die.reset - reset) / (_LIKE_RESET * die.reset + _RESET_STEP),
+        )
+
+    return sorted((die for die in _ALL if distance(die) <= 1), key=distance)
 
 
 class Outcome(Enum):
@@ -126,7 +144,7 @@ def judge_dies(
         for failure, (time, limit, side) in limits.items():
             if time is None or limit is None:
                 continue
-            margin, wanted = side * (time - limit) + _ROUNDING, _MARGIN * limit
+            margin, wanted = side * (time - limit) + _ROUNDING, MARGIN * limit
             if margin < -error:
                 failures.append(failure)
             elif margin < error and error > wanted:

@@ -60,6 +60,7 @@ class Strip:
 
     `order` is the order of the channels on the wire, if not the chip's own. With `die`, the chips
     read bits and latch as that measured die does, and whatever it would misread is a fault too.
+    Like that die, they pass on a mixture of 0s and 1s for pulses between its two limits.
 
     >>> strip = Strip("ws2812b", 60)
     >>> result = strip.feed(edges)
@@ -90,7 +91,9 @@ class Strip:
         self._threshold = min((chip.zero.max + chip.one.min) / 2, delay + self._reshaped[0])
         if die and die.longest_zero and die.shortest_one:
             self._threshold = (die.longest_zero + die.shortest_one) / 2
-            delay = max(delay, self._threshold - self._reshaped[0])
+            # A die's own 0 is well inside what it reads as one, whichever chip it is sold as.
+            self._reshaped = min(self._reshaped[0], 0.75 * die.longest_zero), self._reshaped[1]
+            delay = max(delay, die.shortest_one - self._reshaped[0])
         self._delay = pixels * delay
         self._judge = Judge(chip, die, threshold=self._threshold, latch=self._latch)
         self._begin()
@@ -213,19 +216,33 @@ class Strip:
         rises = times[2 * pulses]
         highs = np.append(times, self._now)[2 * pulses + 1] - rises
         rises += self._delay
-        falls = rises + np.where(highs > self._threshold, *self._reshaped[::-1])
+        widths, settled = self._reshape(times[2 * pulses], highs)
+        falls = rises + widths
         # A chip ignores a pulse that starts while it is still sending the one before.
         busy = np.maximum.accumulate(np.append(self._busy, falls))
         sent = rises > busy[:-1]
         dout: Times = np.column_stack((rises, falls))[sent].ravel()
         has_tail = 2 * pulses[-1] + 2 >= len(times)
         self._busy = busy[-2] if has_tail else busy[-1]
-        if has_tail and len(times) % 2 and sent[-1] and highs[-1] <= self._threshold:
+        if has_tail and len(times) % 2 and sent[-1] and not settled[-1]:
             dout = dout[:-1]  # still high, and too early to tell which bit it is
         dout = dout[dout > self._forwarded]
         if len(dout):
             self._forwarded = dout[-1]
         return dout
+
+    def _reshape(self, rises: Times, highs: Times) -> tuple[Times, NDArray[np.bool_]]:
+        """The high times on DOUT, and which of them would be the same if the pulse were longer."""
+        die, ones = self.die, highs > self._threshold
+        if die:
+            if not (die.longest_zero and die.shortest_one):
+                return highs, np.zeros(len(highs), bool)  # it passes pulses on unchanged
+            # A die's own clock runs freely, so between its two limits it passes some pulses on as 0
+            # and some as 1. Its phase is a hash of the time, so that chunking changes nothing.
+            phase = np.sin(rises) * 1e4 % 1
+            first, last = die.longest_zero + ROUNDING, die.shortest_one - ROUNDING
+            ones = highs > first + phase * (last - first)
+        return np.where(ones, *self._reshaped[::-1]), ones
 
 
 def _to_rgb(colors: Colors, order: str) -> Colors:

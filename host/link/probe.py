@@ -7,21 +7,109 @@ the number of LEDs. Further bytes pass through every LED without lighting any, a
 import random
 import zlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ...gateware import packets
 from ...gateware.chips import Chip
 from ...gateware.link import STATUS, Capability
+from ...gateware.timing import Timing, solve_timing
 from ...support.errors import Error
+from .frame_packets import Packet, frame_packet
 from .session import Link
 
 #: The frame lengths to try, in pixels, before the longest possible. Short strips are the most
 #: common, and a short frame is quicker.
-_TRIAL_LENGTHS = 128, 1280
+_TRIAL_LENGTHS = 128, 1280, 5120
 #: The test pattern. Its levels are low, in case more LEDs follow the point where the echo wire is.
 _PATTERN = bytes(random.Random(0).choices(range(16), k=384))
 #: The seconds to wait for a frame to come out of the longest chain, at 300 ns of delay per LED.
 _CHAIN_DELAY = 0.007
+
+
+class StripFault(Exception):
+    """The echo shows that something is wrong with the strip. The text says what to try."""
+
+
+class Echo(NamedTuple):
+    """All that the board tells of the bytes that came back."""
+
+    length: int
+    crc: int
+
+    @classmethod
+    def of(cls, data: bytes) -> "Echo":
+        return cls(len(data), zlib.crc32(data))
+
+
+class Loop:
+    """The way from a lane, through its strip, back to the echo pin."""
+
+    def __init__(self, link: Link, chip: Chip, *, lane: int = 0, invert: bool = False) -> None:
+        if not link.status.capabilities & Capability.PROBE:
+            raise Error("this board was built without an echo pin; use a board that has one")
+        link.check(lane + 1, chip.bytes_per_pixel, chip)
+        self.link, self.chip, self._lanes, self._invert = link, chip, lane + 1, invert
+        #: The waveform that the chip usually gets.
+        self.usual = solve_timing(chip, link.status.clock_khz * 1000)
+        #: The most bytes in a frame.
+        self.most = min(link.capacity // self._lanes, (1 << STATUS["echo_bytes"].width) - 1)
+
+    def packet(self, data: bytes, timing: Timing) -> Packet:
+        """A frame with `data` on the lane, and darkness on those below it."""
+        frame = np.zeros((self._lanes, len(data)), np.uint8)
+        frame[-1] = np.frombuffer(data, np.uint8)
+        format = self.link.check(self._lanes, len(data), self.chip)
+        longer = float(timing.frame_seconds(len(data)) - self.usual.frame_seconds(len(data)))
+        format = format._replace(
+            settings=packets.settings(timing, self._lanes, self._invert),
+            busy=format.busy + longer,
+            reset=float(timing.reset / timing.clock),
+        )
+        return frame_packet(format, frame, compress=self.link.status.can(Capability.COMPRESSION))
+
+    def send(self, data: bytes, timing: Timing, lead: bytes = b"") -> Echo:
+        """Send `data`, and return what has come back since it began.
+
+        A frame of `lead` goes first. If that lasts until the next packet has reached the board,
+        then only the timing's reset lies between the two.
+        """
+        link, frames = self.link, [self.packet(data, timing)]
+        if lead:
+            # The link would hold the second packet back for as long as the first frame is busy.
+            first, last = self.packet(lead, timing), frames[0]
+            both = last.format._replace(busy=first.format.busy + last.format.busy)
+            frames = [
+                first._replace(format=first.format._replace(busy=0, reset=0), more=True),
+                last._replace(format=both),
+            ]
+        link.send_packets(frames)
+        link.confirm()
+        link.sleep_until(link.now() + _CHAIN_DELAY)
+        status = link.refresh()
+        return Echo(status.echo_bytes, status.echo_crc)
+
+    def count(self, timing: Timing) -> int:
+        """The number of LEDs. Only zeros are sent. Raises `StripFault`."""
+        size = self.chip.bytes_per_pixel
+        most = self.most // size
+        for pixels in *(length for length in _TRIAL_LENGTHS if length < most), most:
+            if returned := self.send(bytes(pixels * size), timing).length:
+                break
+        else:
+            raise StripFault(
+                "nothing came back: the wire to the echo pin is off, an LED is dead, or there are "
+                f"{most} or more; move the wire to the DOUT of an earlier LED to find the break"
+            )
+        leds, rest = divmod(pixels * size - returned, size)
+        if rest or leds < 0:
+            raise StripFault(
+                f"{returned} of {pixels * size} bytes came back, which fits no number of "
+                f"{size}-byte LEDs; check that --chip has the strip's channels and bits, "
+                "then the wiring"
+            )
+        return leds
 
 
 @dataclass(frozen=True)
@@ -33,41 +121,14 @@ class ProbeResult:
 
 
 def probe(link: Link, chip: Chip, *, lane: int = 0, invert: bool = False) -> ProbeResult:
-    if not link.status.capabilities & Capability.PROBE:
-        raise Error("this board was built without an echo pin; use a board that has one")
-    size = chip.bytes_per_pixel
-    link.check(lane + 1, size, chip)
-    most = min(link.capacity // (lane + 1), (1 << STATUS["echo_bytes"].width) - 1) // size
-
-    def send(data: bytes) -> tuple[int, int]:
-        """Send `data` on the lane, and return the number and the CRC of the bytes that return."""
-        frame = np.zeros((lane + 1, len(data)), np.uint8)
-        frame[lane] = np.frombuffer(data, np.uint8)
-        link.send(frame, chip, invert=invert)
-        link.confirm()
-        link.sleep_until(link.now() + _CHAIN_DELAY)
-        status = link.refresh()
-        return status.echo_bytes, status.echo_crc
-
-    for pixels in *(length for length in _TRIAL_LENGTHS if length < most), most:
-        returned, _ = send(bytes(pixels * size))
-        if returned:
-            break
-    else:
-        return ProbeResult(
-            None,
-            f"nothing came back: the wire to the echo pin is off, an LED is dead, or there are "
-            f"{most} or more; move the wire to the DOUT of an earlier LED to find the break",
-        )
-    leds, rest = divmod(pixels * size - returned, size)
-    if rest or leds < 0:
-        return ProbeResult(
-            None,
-            f"{returned} of {pixels * size} bytes came back, which fits no number of {size}-byte "
-            "LEDs; check --chip (RGB or RGBW), then the wiring",
-        )
-    pattern = _PATTERN[: (most - leds) * size]
-    if send(bytes(leds * size) + pattern) != (len(pattern), zlib.crc32(pattern)):
+    loop = Loop(link, chip, lane=lane, invert=invert)
+    try:
+        leds = loop.count(loop.usual)
+    except StripFault as fault:
+        return ProbeResult(None, str(fault))
+    dark = bytes(leds * chip.bytes_per_pixel)
+    pattern = _PATTERN[: loop.most - len(dark)]
+    if loop.send(dark + pattern, loop.usual) != Echo.of(pattern):
         return ProbeResult(
             leds,
             "the test pattern came back damaged; move the wire to the DOUT of an earlier LED "

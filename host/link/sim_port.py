@@ -8,6 +8,7 @@ from ...boards import DEFAULT_BOARD, simulated_board
 from ...boards.board import Board
 from ...boards.catalogue import get_board
 from ...gateware.chips import Chip
+from ...gateware.dies import Die
 from ...sim.strip import Strip
 from ...sim.virtual.amaranth_engine import AmaranthEngine
 from ...sim.virtual.board import OnShow, VirtualBoard, Wire
@@ -20,7 +21,7 @@ _BOOT = 0.00013
 class SimPort:
     """A virtual board with one `(chip, pixels)` on each lane. Its clock is simulated time.
 
-    For the other parameters see `VirtualBoard`.
+    The chips behave as `die` does, if that is given. For the other parameters see `VirtualBoard`.
     """
 
     name = "sim"
@@ -36,8 +37,9 @@ class SimPort:
         vcd: Path | None = None,
         on_show: OnShow | None = None,
         show: bytes = b"",
+        die: Die | str | None = None,
     ) -> None:
-        chains = [Strip(chip, pixels) for chip, pixels in strips]
+        chains = [Strip(chip, pixels, die=die) for chip, pixels in strips]
         self.board = VirtualBoard(
             chains, board=board, invert=invert, echo=echo, vcd=vcd, on_show=on_show, show=show
         )

@@ -59,6 +59,23 @@ def test_a_die_reads_bits_by_its_own_threshold(die, level, faults):
         assert "or a 1 (625-1000 ns); read as 0 by the ws2812b-2014 die" in fault.message
 
 
+@pytest.mark.parametrize(("cycles", "widths"), [(22, 1), (23, 2), (29, 2), (30, 1)])
+def test_between_its_limits_a_die_passes_on_both_bits(cycles, widths):
+    """The SK6112's log has steady 0s up to 22 cycles of 48 MHz, and steady 1s from 30."""
+    edges = np.array(Wave(MINI).pulses([cycles * 1000 / 48] * 240, 700).edges)
+    whole, strip = Strip(MINI, 1, die="sk6112").feed(edges).dout, Strip(MINI, 1, die="sk6112")
+    assert len(set(np.diff(whole)[::2].round())) == widths
+    ends = np.arange(0, edges[-1] + 700, 700)
+    chunks = np.split(edges, np.searchsorted(edges, ends))
+    parts = [strip.feed(*each).dout for each in zip(chunks, [*ends, None], strict=True)]
+    assert np.array_equal(np.concatenate(parts), whole)
+
+
+def test_a_die_with_no_threshold_passes_pulses_on_unchanged():
+    dout = Strip(MINI, 1, die="ltst-g563").feed(Wave(MINI).pulses([450] * 48, 800).edges).dout
+    assert np.diff(dout)[::2] == pytest.approx([450] * 24)
+
+
 def test_a_die_latches_after_its_own_reset():
     def latched(chip, low, die):
         wave = Wave(chip).bytes(b"abc").low(low).bytes(b"def")

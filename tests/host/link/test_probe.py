@@ -57,6 +57,11 @@ def test_an_rgbw_strip_taken_for_rgb():
     assert "--chip" in result.fault
 
 
+def test_a_die_that_misreads_the_chips_waveform(ws2812):
+    result = ws2812("probe", "--port", "sim", "--chip", "sk6812rgbw", "--die", "tx1812cxd")
+    assert (result.status, "came back damaged" in result.out) == (1, True)
+
+
 @pytest.mark.parametrize("chip", ["xl-3535", "sk6812rgbw", "ws2811-400khz"])
 def test_command(ws2812, chip):
     result = ws2812("probe", "--port", "sim", "--pixels", 7, "--lane", 2, "--chip", chip)
