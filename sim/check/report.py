@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from ...gateware.chips import CHIPS, Chip
 from ...gateware.dies import Outcome
 from ...support.errors import InputError
+from .buses import ON_A_BUS, Buses
 from .capture import Bytes, Capture, Channel, Trace
 from .decode import Frame, Signal, decode, with_first_pulse
 from .faults import CaptureFault, first_faults
@@ -123,6 +125,14 @@ _Found = tuple[list[ChannelReport], dict[str, str]]
 
 def _named(capture: Capture, names: Sequence[str], invert: bool, report: _Judge) -> _Found:
     """Report on the named channels. A name that selects no LED data, even faulty, is an error."""
+
+    @cache
+    def buses() -> Buses:
+        lines = Buses(capture.step)
+        for each in capture.channels:
+            lines.add(each.name, each.load(False))
+        return lines
+
     found: dict[Channel, ChannelReport | str] = {}
     for name in names:
         chosen = _select(capture.channels, name)
@@ -136,6 +146,12 @@ def _named(capture: Capture, names: Sequence[str], invert: bool, report: _Judge)
                     result = reason
                 elif TOO_SLOW not in reason:  # `signal_notes` covers a slow sender
                     result.notes.append(f"This does not look like LED data ({reason}).")
+            if _seems_slow(result) and (role := _role(channel.name, result, capture, buses())):
+                if isinstance(result, str) or result.judgement.verdict != Verdict.FAIL:
+                    result = role
+                else:
+                    result.notes[:] = [note for note in result.notes if TOO_SLOW not in note]
+                    result.notes.append(f"This does not look like LED data ({role}).")
             found[channel] = result
         if all(isinstance(found[channel], str) for channel in chosen):
             first = chosen[0]
@@ -144,9 +160,27 @@ def _named(capture: Capture, names: Sequence[str], invert: bool, report: _Judge)
     return reports, {each.name: why for each, why in found.items() if isinstance(why, str)}
 
 
+def _seems_slow(result: ChannelReport | str) -> bool:
+    return any(TOO_SLOW in text for text in ([result] if isinstance(result, str) else result.notes))
+
+
+def _role(name: str, result: ChannelReport | str, capture: Capture, buses: Buses) -> str | None:
+    """The part that a line plays in a bus, unless it is plainly meant as LED data."""
+    slow = _seems_slow(result)
+    # A clock can pass for a frame whose bits are all alike.
+    passes = not (
+        isinstance(result, str) or result.uniform or result.judgement.verdict != Verdict.PASS
+    )
+    if passes or (not capture.step and (_PIN_NAME.search(name) or not slow)):
+        return None
+    return buses.role(name, slow=slow)
+
+
 def _no_data(problem: str, capture: Capture, invert: bool) -> InputError:
     remedy = "check the probe, its ground and the trigger, and capture a whole frame"
-    if TOO_SLOW in problem:
+    if ON_A_BUS in problem:
+        remedy = "only LEDs with one data wire and no clock can be checked"
+    elif TOO_SLOW in problem:
         remedy = "check the sender's clock"
     elif capture.cut:
         remedy = "the file breaks off, so save it again"
@@ -166,12 +200,13 @@ def _detect_channels(capture: Capture, invert: bool, report: _Judge) -> _Found:
     """
     reports: list[ChannelReport] = []
     skipped: dict[str, str] = {}
-    outermost = inf
+    outermost, buses = inf, Buses(capture.step)
     for channel in capture.channels:
         name, trace = channel.name, with_first_pulse(channel.load(invert), capture.step)
         inner, pin = channel.depth > outermost, _PIN_NAME.search(name)
         if not len(trace.edges):
             continue
+        buses.add(name, trace)
         reason = "inside the design" if inner and not pin else other_signal(trace, capture.step)
         if isinstance(found := reason or report(name, trace), str):
             skipped[name] = found
@@ -189,6 +224,14 @@ def _detect_channels(capture: Capture, invert: bool, report: _Judge) -> _Found:
         timers = [each.name for each in reports if each.uniform and not _PIN_NAME.search(each.name)]
         skipped |= dict.fromkeys(timers, "bits all alike, and not named as a pin")
         reports = [each for each in reports if each.name not in timers]
+    doubtful: dict[str, ChannelReport | str] = {each.name: each for each in reports}
+    doubtful |= {name: why for name, why in list(skipped.items())[:32] if _seems_slow(why)}
+    roles = {name: _role(name, result, capture, buses) for name, result in doubtful.items()}
+    if on_a_bus := {name: role for name, role in roles.items() if role}:
+        reports = [each for each in reports if each.name not in on_a_bus]
+        # The other lines of a bus, such as its select, are no slow LED data either.
+        others = {n: why.partition(", as if")[0] for n, why in skipped.items() if n not in on_a_bus}
+        skipped = on_a_bus | others
     if skipped and not reports:
         seen = "; ".join(f"{name}: {reason}" for name, reason in list(skipped.items())[:3])
         raise _no_data(f"no channel looks like LED data ({seen})", capture, invert)

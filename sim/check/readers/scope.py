@@ -23,7 +23,8 @@ _READING = re.compile(_NUMBER + r"|0x[\da-f]+", re.I)
 _MARKS = re.compile(
     r"""^[\s"]*(
         (record\ length|sample\ interval)\b                 # Siglent, Tektronix
-        | (seconds?|sequence|counter)["\s,;]+(volt|value)   # a row of units
+        | (sec(ond)?s?|sequence|counter)["\s,;]+(volt|value|ch\ ?\d)  # a row of units
+        | (number\ of\ data\ points|sampling\ frequency|channel\ data)\b  # named settings
         | [(\[]?[mun]?s[)\]]?["\s,;]+[(\[]?m?v\b            # the same in short: PicoScope
         | (x|x-axis)?["\s]*[,;\t]["\s]*(ch\ ?\d|volt)       # Rigol's first column
         | in\ [mun]?s["\s]*[,;\t]                            # Rohde & Schwarz
@@ -36,8 +37,13 @@ _UNIT = re.compile(r"(volts?|value|[(\[]?m?v( dc)?[)\]]?|ampl)?", re.I)
 #: A Keysight file starts with "x-axis". It has rows with a time but no voltage, where the screen
 #: reaches beyond the recorded samples.
 _KEYSIGHT, _UNSAMPLED = "x-axis", re.compile(rf"^{_NUMBER}[,;\t ]+$", re.I | re.M)
+#: What stands for a reading beyond the input's range. A legacy code page has no sign for infinity.
+_OVER_RANGE = re.compile(
+    r"(?<![^,;\t \n\"])([-+]?)(?:\u221e|\ufffd|infinity|inf)(?![^,;\t \n\"])", re.I
+)
+_BEYOND = 9e11
 _COUNTER = re.compile(r"sequence|counter|index|samples?\b", re.I)
-_AXIS = re.compile(r"x(-axis|\(.*\))?$|second|source|(in [mun]?)?s$|$", re.I)
+_AXIS = re.compile(r"x(-axis|\(.*\))?$|secs?$|second|source|channel data|(in [mun]?)?s$|$", re.I)
 
 
 @dataclass(frozen=True)
@@ -58,10 +64,13 @@ class _Layout:
 
 def from_scope(start: str) -> bool:
     """Whether the headings at the start of a file are an oscilloscope's."""
-    return bool(_MARKS.search(start))
+    lines = start.split("\n")[:-1]
+    one_column = all(re.fullmatch(rf"\s*({_NUMBER})?\s*", line, re.I) for line in lines)
+    return bool(_MARKS.search(start) or (one_column and "." in start))
 
 
 def read_scope(blocks: Iterator[str], rate: float | None) -> Capture:
+    blocks = map(_with_numbers_for_infinity, blocks)
     first = next(blocks, "")
     if first.startswith(_KEYSIGHT):
         first, blocks = _UNSAMPLED.sub("", first), (_UNSAMPLED.sub("", each) for each in blocks)
@@ -85,8 +94,9 @@ def read_scope(blocks: Iterator[str], rate: float | None) -> Capture:
 
     def trace(column: int, scale: float, invert: bool) -> Trace:
         samples = np.concatenate([part[:, column] for part in volts])
+        beyond = abs(samples) > _BEYOND / 2
         samples *= scale
-        return trace_of_volts(ticks, samples, tick, invert)
+        return trace_of_volts(ticks, samples, tick, invert, beyond)
 
     channels = []
     for n, heading in enumerate(layout.headings):
@@ -97,6 +107,12 @@ def read_scope(blocks: Iterator[str], rate: float | None) -> Capture:
     if step := 1e9 / rate if rate else step:
         return Capture(channels, step)
     return Capture(channels, infer_step(ticks, tick), inferred=True)
+
+
+def _with_numbers_for_infinity(block: str) -> str:
+    if block.isascii() and "n" not in block and "N" not in block:
+        return block
+    return _OVER_RANGE.sub(rf"\g<1>{_BEYOND:.0f}", block)
 
 
 def _layout(lines: list[str]) -> _Layout:

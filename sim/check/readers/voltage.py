@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..capture import Ints, Trace, Volts
+from ..capture import Bools, Ints, Trace, Volts
 from .common import trace_of
 
 Samples = NDArray[np.float32]
@@ -19,8 +19,18 @@ _LEAST_SWING = 0.25
 _LEAST_BLUR = 5.0
 
 
-def trace_of_volts(times: Ints, samples: Samples, tick: float, invert: bool) -> Trace:
-    """Build the trace of a line whose voltage is `samples[n]` at `times[n]`."""
+def trace_of_volts(
+    times: Ints, samples: Samples, tick: float, invert: bool, beyond: Bools
+) -> Trace:
+    """Build the trace of a line whose voltage is `samples[n]` at `times[n]`.
+
+    Of the samples that were `beyond` the input's range, only the sign is known.
+    """
+    over = beyond & (samples > 0)
+    if beyond.any():
+        known = np.append(samples[~beyond], 0) if beyond.all() else samples[~beyond]
+        top = max(known.max(), known.min() + 2 * _LEAST_SWING) if over.any() else known.max()
+        samples = samples.clip(known.min(), top)
     start, end = int(times[0]), int(times[-1])
     if not (volts := _levels(samples)):
         return Trace(tick, start, end, False, times[:0])
@@ -34,12 +44,13 @@ def trace_of_volts(times: Ints, samples: Samples, tick: float, invert: bool) -> 
     trace = trace_of(times[entries[settled]], levels, end, tick, invert)
     if volts == (0, 1):
         return trace  # a digital input, saved beside the analogue ones
+    level_is_known = 2 * over.sum() < np.count_nonzero(zones == 2)
 
     # A chip may switch anywhere on the slope, so a slow edge has no exact time.
     flips = np.flatnonzero(levels[1:] != levels[:-1])
     slopes = times[entries[settled[flips + 1]]] - times[entries[settled[flips] + 1]]
     blur = max(_LEAST_BLUR, float(np.median(slopes)) * tick)
-    return replace(trace, volts=volts, blur=blur)
+    return replace(trace, volts=volts if level_is_known else None, blur=blur)
 
 
 def _levels(samples: Samples) -> Volts | None:
@@ -57,4 +68,6 @@ def _levels(samples: Samples) -> Volts | None:
             return None
         low, high = (float(np.median(side)) for side in sides)
     noise = min(np.median(abs(sides[0] - low)), np.median(abs(sides[1] - high)))
+    # A slow wave, such as a triangle, strays from two levels too, but not between samples.
+    noise = min(noise, abs(np.diff(samples[:100_000])).mean())
     return Volts(low, high) if high - low >= max(_LEAST_SWING, 5 * noise) else None

@@ -67,6 +67,16 @@ FILES = {
     "Rohde & Schwarz": plain("in s,CH1 in V\n"),
     "PicoScope": table("Time,CH1\n(us),(V)\n\n", lambda n, t, v: f"{t * 1e6:.5f},{v:.5f}"),
     "remarks": table("Second,Volt,Note\n", lambda n, t, v: f"{t:.8f},{v:.2f},fine"),
+    "sec": plain("sec,Volt\n"),
+    "named settings": plain(
+        '"Number of Data points =",7580,\n"Sampling Frequency (Hz)=",1E8,\n"Channel Data","CH1"\n'
+    ),
+    "over the range": table(
+        "Time,CH1\n(us),(V)\n\n",
+        lambda n, t, v: (
+            f"{t * 1e6:.5f}," + (f"{v:.2f}" if n % 9 else "\u221e" if v else "-Infinity")
+        ),
+    ),
     "no heading": plain(""),
     "lower case": plain("time,volts\n"),
     "whole volts": table("Time [s],CH1\n", lambda n, t, v: f"{t:.8f},{v:.0f}"),
@@ -83,7 +93,7 @@ FILES = {
 @pytest.fixture
 def check(tmp_path):
     def run(text, **options):
-        (tmp_path / "a.csv").write_text(text)
+        (tmp_path / "a.csv").write_text(text, "utf-8")
         return check_capture(tmp_path / "a.csv", get_chip(), **options)
 
     return run
@@ -152,8 +162,14 @@ def test_ac_coupling_is_named(check):
     assert "DC coupling" in check(plain("Second,Volt\n", VOLTS - 2)).channels[0].notes[0]
 
 
-def test_volts_alone_need_a_rate(check):
-    text = table("CH1\n", lambda n, t, v: f"{v:.2f}")
+def test_a_high_level_beyond_the_range_is_read_but_not_judged(check):
+    (channel,) = check(plain("Second,Volt\n").replace("4.80", "\u221e")).channels
+    assert (channel.frames[0].data, channel.level) == (PIXELS, None)
+
+
+@pytest.mark.parametrize("heading", ["CH1\n", ""])
+def test_volts_alone_need_a_rate(check, heading):
+    text = table(heading, lambda n, t, v: f"{v:.2f}")
     with pytest.raises(InputError, match="give --sample-rate"):
         check(text)
     assert check(text, rate=100e6).channels[0].frames[0].data == PIXELS
@@ -161,6 +177,7 @@ def test_volts_alone_need_a_rate(check):
 
 BAD = {
     "no channel ever changes": plain("Second,Volt\n", np.random.default_rng(2).normal(0, 0.3, 900)),
+    "no channel looks like LED": plain("Time,CH1\n", abs(np.linspace(-5, 5, 900))),
     "a clock": plain("Second,Volt\n", samples([500] * 100, 100) * 3.3),
     "at most 10 pulses in a row": plain("Second,Volt\n", VOLTS[:2470]),
     "headings but no rows": SIGLENT + "Second,Value\n",

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from amaranth_ws2812.gateware import InputError
+from amaranth_ws2812.sim.check.report import check_capture
 from amaranth_ws2812.sim.check.signals import other_signal
 
-from .waves import DATA, trace, wave
+from .waves import DATA, trace, wave, write_sr, write_vcd
 
 
 def runs_of(levels, times):
@@ -75,3 +77,55 @@ def test_odd_led_data_is_still_led_data(name, megahertz):
 def test_a_slow_sender_is_named(frames):
     runs = [16 * run for run in wave(frames, 333, 667, 1250)]
     assert "16 times too slowly" in other_signal(*trace(runs))
+
+
+def clocked(bits, nanoseconds):
+    """The clock and the data of two equal messages, as an SPI port sends them."""
+    message = [(level, bit, nanoseconds / 2) for bit in bits for level in (0, 1)]
+    rest = [(0, 0, 4e5)]
+    clock, data, times = zip(*rest, *message, *rest, *message, *rest, strict=True)
+    return runs_of(clock, times), runs_of(data, times)
+
+
+#: A display's pixels of nearly one colour, which make a pulse for each byte.
+PLAIN_PICTURE = np.unpackbits(np.array([0x80, 0xC0, 0x80] * 16, np.uint8))
+
+
+def test_the_data_of_a_bus_is_no_slow_sender(tmp_path):
+    clock, data = clocked(PLAIN_PICTURE, 780)
+    alone = check_capture(write_sr(tmp_path / "data.sr", {1: data}, 24))
+    assert "5 times too slowly" in " ".join(alone.channels[0].notes)
+
+    both = write_sr(tmp_path / "both.sr", {0: clock, 1: data}, 24)
+    with pytest.raises(InputError, match="D1: the data of a bus whose clock is D0") as refusal:
+        check_capture(both)
+    assert "slowly" not in str(refusal.value)
+    notes = " ".join(check_capture(both, channels=["D1"]).channels[0].notes)
+    assert "clock is D0" in notes and "slowly" not in notes
+
+
+def test_a_slow_sender_is_still_named_beside_another_clock(tmp_path):
+    _, data = clocked(PLAIN_PICTURE, 780)
+    clock, _ = clocked([0] * 500, 611)
+    report = check_capture(write_sr(tmp_path / "a.sr", {0: clock, 1: data}, 24))
+    assert "5 times too slowly" in " ".join(report.channels[0].notes)
+    report = check_capture(write_vcd(tmp_path / "a.vcd", clk=[130] * 14_000, out=data))
+    assert "5 times too slowly" in " ".join(report.channels[0].notes)
+
+
+@pytest.mark.parametrize("nanoseconds", [312.5, 417, 600])
+def test_led_data_from_an_spi_port_is_judged_beside_its_clock(tmp_path, nanoseconds):
+    bits = [level for bit in np.unpackbits(np.frombuffer(DATA, np.uint8)) for level in (1, bit, 0)]
+    clock, data = clocked(bits, nanoseconds)
+    (channel,) = check_capture(write_sr(tmp_path / "a.sr", {0: clock, 1: data}, 24)).channels
+    assert (channel.name, channel.frames[0].data) == ("D1", DATA)
+
+
+def test_the_clock_of_a_bus_is_no_black_frame(tmp_path):
+    clock, data = clocked(np.random.default_rng(0).integers(2, size=240), 2500)
+    clock[1:-1:2], clock[2:-1:2] = [
+        [run + step for run in clock[n:-1:2]] for n, step in ((1, -450), (2, 450))
+    ]
+    assert check_capture(write_sr(tmp_path / "clock.sr", {0: clock}, 24)).channels
+    with pytest.raises(InputError, match="D0: the clock of a bus whose data is D1"):
+        check_capture(write_sr(tmp_path / "both.sr", {0: clock, 1: data}, 24))

@@ -1,0 +1,99 @@
+"""Finds the clock and the data of a bus, either of which can look like LED data by itself."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .capture import Floats, Trace
+
+#: Part of the reason given for either line.
+ON_A_BUS = "of a bus"
+#: Only this many edges at the start of each line are compared.
+_MAX_EDGES = 40_000
+_LEAST_EDGES = 16
+
+
+@dataclass(frozen=True)
+class _Line:
+    #: In nanoseconds. The first is a rise.
+    edges: Floats
+
+    @cached_property
+    def period(self) -> float:
+        return float(np.median(np.diff(self.edges[::2])))
+
+    @cached_property
+    def shortest(self) -> float:
+        """How soon one change commonly follows another."""
+        return float(np.quantile(np.diff(self.edges), 0.25))
+
+
+class Buses:
+    """Keeps the start of each line of a capture, to compare it with the others."""
+
+    def __init__(self, step: float) -> None:
+        self._step = step
+        self._lines: dict[str, _Line] = {}
+
+    def add(self, name: str, trace: Trace) -> None:
+        if len(trace.edges) > _LEAST_EDGES:
+            edges = trace.edges[int(trace.starts_high) : _MAX_EDGES] * float(trace.tick)
+            self._lines[name] = _Line(edges)
+
+    def role(self, name: str, *, slow: bool) -> str | None:
+        """Say which part a line plays in a bus, if any. `slow` is too slow for LED data."""
+        if not (line := self._lines.get(name)):
+            return None
+        others = {other: each for other, each in self._lines.items() if each is not line}
+        for other, clock in others.items():
+            # Sound LED data is often sent by an SPI port, with so many clock cycles for each bit.
+            if self._lines_up(line, clock) and (slow or not _has_even_bits(line, clock)):
+                return f"the data {ON_A_BUS} whose clock is {other}"
+        # In a simulation, much of a design changes in step with its LED data.
+        if self._step and self._has_one_width(line):
+            for other, data in others.items():
+                if self._lines_up(data, line):
+                    return f"the clock {ON_A_BUS} whose data is {other}"
+        return None
+
+    def _has_one_width(self, line: _Line) -> bool:
+        highs = np.diff(line.edges)[::2]
+        usual = np.median(highs)
+        return bool(np.mean(abs(highs - usual) <= max(usual / 4, 1.01 * self._step)) > 0.75)
+
+    def _lines_up(self, data: _Line, clock: _Line) -> bool:
+        if not 3 * self._step <= clock.period < 1.4 * data.shortest:
+            return False
+        # Data is read on either the rising or the falling edges.
+        return any(self._keeps_time(data, clock.edges[n::2], clock.period) for n in (0, 1))
+
+    def _keeps_time(self, data: _Line, ticks: Floats, period: float) -> bool:
+        """Whether the data changes at most once for each tick, and at the same point of it."""
+        changes = data.edges[(data.edges > ticks[0]) & (data.edges < ticks[-1])]
+        # A design's own clock lines up with all its signals. But it never rests, and many of its
+        # cycles pass between two changes.
+        is_own_clock = np.diff(ticks).max() < 4 * period and data.shortest > 1.5 * period
+        if len(changes) < _LEAST_EDGES or is_own_clock:
+            return False
+        following = np.searchsorted(ticks, changes)
+        # Between bytes, the data may change at any time.
+        inside = ticks[following] - ticks[following - 1] < 1.5 * period
+        leads = (ticks[following] - changes)[inside]
+        if inside.mean() < 0.3 or np.mean(np.diff(following) > 0) < 0.8:
+            return False
+        tolerance = max(period / 6, self._step * (1.01 if period > 4.5 * self._step else 0.51))
+        steady = np.mean(abs(leads - np.median(leads)) <= tolerance) > 0.8
+        # Where two devices take turns on one line, each has a delay of its own. But both change it
+        # only in the half of the cycle before it is read.
+        in_one_half = np.mean(leads <= 0.6 * period + 0.51 * self._step) > 0.95
+        return bool(steady or in_one_half)
+
+
+def _has_even_bits(data: _Line, clock: _Line) -> bool:
+    """Whether each pulse of the data starts the same number of clock cycles after the last."""
+    rises = data.edges[::2]
+    cycles = np.diff(
+        np.searchsorted(clock.edges[::2], rises[rises < clock.edges[-1]] + clock.period / 4)
+    )
+    return bool(np.mean(cycles == np.median(cycles)) > 0.8)
