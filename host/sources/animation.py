@@ -1,5 +1,7 @@
 """Picture files, still or animated."""
 
+import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +16,7 @@ from ..installation.pictures import fit_picture
 from .clip import DEFAULT_DELAY, MAX_PICTURE_PIXELS, ROUNDING, Clip, Frame, Shot, too_large
 
 #: In these formats, images after the first are previews or layers, not frames.
-_STILL_FORMATS = {"MPO", "PSD"}
+_STILL_FORMATS = {"MPO", "PSD", "HEIF"}
 #: Pillow would run an EPS file through Ghostscript, and reads only the header of an MPEG file.
 _REFUSED_FORMATS = {"EPS", "MPEG"}
 #: A progressive JPEG takes memory for its full size, even when it is decoded at a smaller one.
@@ -31,7 +33,7 @@ class Animation(Clip):
     def __init__(self, file: BinaryIO, name: str, layout: Layout, fit: str, fps: float | None):
         self._name, self._layout, self._fit, self._fps = name, layout, fit, fps
         with self._decoding():
-            self._image = image = _open(file)
+            self._image = image = _open_heic(file, name) or _open(file)
             if image.format in _REFUSED_FORMATS:
                 raise UnidentifiedImageError
             if isinstance(image, JpegImagePlugin.JpegImageFile) and fit != "none":
@@ -94,6 +96,22 @@ class Animation(Clip):
             raise NoPictureError(f"{self._name} is not a picture; save it as PNG or GIF") from None
         except Exception as error:  # Pillow's decoders raise many kinds
             raise InputError(f"{self._name} is damaged ({error}); save it again") from None
+
+
+def _open_heic(file: BinaryIO, name: str) -> Image.Image | None:
+    """Open a phone's HEIC photo, or return `None` if the file is something else."""
+    start = file.peek(64)[:64] if isinstance(file, io.BufferedReader) else b""
+    brands = start[8 : int.from_bytes(start[:4])]
+    if start[4:8] != b"ftyp" or not re.match(rb"(?s)(....)*?he(i[cxms]|v[cx])", brands):
+        return None
+    try:
+        from pillow_heif import HeifImageFile
+    except ImportError:
+        raise InputError(
+            f"{name} is a HEIC photo, which needs an extra; run "
+            '`pip install "amaranth-ws2812[heic]"`, or save it as JPEG'
+        ) from None
+    return HeifImageFile(file)
 
 
 def _open(file: BinaryIO) -> Image.Image:

@@ -16,7 +16,8 @@ from .clip import Clip, Shot, frame_at
 
 log = logging.getLogger(__name__)
 
-MAGICS = (b"PSEQ", b"FSEQ")
+#: The last is that of an effect, which is refused by name.
+MAGICS = (b"PSEQ", b"FSEQ", b"ESEQ")
 MAX_CHANNELS = 2**24
 
 # The header's fields: offset of the data, major version, channels, frames, and frame time in ms.
@@ -39,18 +40,33 @@ class _Block(NamedTuple):
 class Sequence(Clip):
     """An `.fseq` file. Its frames are flat arrays of `channels`, from `first_channel` on.
 
-    Channels are counted from 1, as in xLights.
+    Channels are counted from 1, as in xLights. The strips take none of the first `unused`. If the
+    sequence has another size than they, `advice` is given its channels, and may say why.
     """
 
     length: int
 
     def __init__(
-        self, file: BinaryIO, name: str, channels: int, first_channel: int, fps: float | None
+        self,
+        file: BinaryIO,
+        name: str,
+        channels: int,
+        first_channel: int,
+        fps: float | None,
+        unused: int = 0,
+        advice: Callable[[int], str] = lambda _: "",
     ) -> None:
         if not file.seekable():
             raise InputError(f"{name} is a pipe; save the sequence as a file")
         self._file, self._name, self._channels = file, name, channels
+        self._unused, self._advice = unused, advice
         size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        if file.read(4) == b"ESEQ":
+            raise InputError(
+                f"{name} is an FPP effect (.eseq) for one model; in xLights, save the whole "
+                "sequence, and play its .fseq"
+            )
         file.seek(0)
         offset, version, self._stored, self.length, step, packing, blocks, ranges = _HEADER.unpack(
             self._read(_HEADER.size)
@@ -108,7 +124,10 @@ class Sequence(Clip):
         """List the (source, target) slices that copy the wanted channels out of a stored frame."""
         copies, stored, used = [], 0, 0
         for part in ranges:
-            low, high = max(part.start, first), min(part.stop, first + self._channels)
+            low, high = (
+                max(part.start, first + self._unused),
+                min(part.stop, first + self._channels),
+            )
             if low < high:
                 source = slice(stored + low - part.start, stored + high - part.start)
                 copies.append((source, slice(low - first, high - first)))
@@ -117,11 +136,15 @@ class Sequence(Clip):
         lowest, highest = min(part.start for part in ranges) + 1, max(part.stop for part in ranges)
         sizes = (
             f"{self._name} has {count(stored, 'channel')} from {lowest} to {highest}, "
-            f"and the strips take {first + 1} to {first + self._channels}"
+            f"and the strips take {first + self._unused + 1} to {first + self._channels}"
         )
         if not used:
-            raise InputError(f"{sizes}; try --first-channel {lowest}")
-        if not used == stored == self._channels:
+            other = "it is for another layout, so render it again"
+            remedy = other if self._unused else f"try --first-channel {lowest}"
+            raise InputError(f"{sizes}; {remedy}")
+        if advice := self._advice(max(0, highest - max(first, lowest - 1))):
+            log.warning("%s; %s", sizes, advice)
+        elif not used == stored == self._channels:
             log.info("%s", sizes)
         return copies
 

@@ -92,7 +92,10 @@ class Program:
                 f"patterns {', '.join(PATTERNS)}"
             ) from None
         if file.peek(4).startswith(fseq.MAGICS):
-            return fseq.Sequence(file, name, config.channels, self.first_channel, self.fps)
+            unused, advice = int(config.flat.starts.min()), partial(_advice_on_white, config)
+            return fseq.Sequence(
+                file, name, config.channels, self.first_channel, self.fps, unused, advice
+            )
         try:
             animation = Animation(file, name, layout, fit, self.fps)
         except NoPictureError:
@@ -163,6 +166,26 @@ def source_effects(names: Sequence[str], config: Config) -> Effects:
         is_ambiguous = [*labels.values()].count(label) > 1 or label.lower() in reserved
         effects[os.path.abspath(name) if is_ambiguous else label] = partial(shots, name)
     return effects
+
+
+def _advice_on_white(config: Config, channels: int) -> str:
+    """Say what to do if a sequence of so many channels seems to differ from the strips in white."""
+    layout = config.layout
+    # xLights rounds a sequence's channels up to a multiple of four.
+    sizes = range(channels - 3, channels + 1)
+    described = any(strip.first_channel or strip.channel_order for strip, _, _ in layout.strips)
+    if described or config.channels == channels:
+        return ""
+    without, whites = 3 * layout.pixels, int(layout.white.sum())
+    if config.channels > without:
+        return "if it has three channels a pixel, leave out --rgbw" * (channels < config.channels)
+    if whites and channels >= without + whites:
+        return (
+            "if it has four channels for an RGBW pixel, give --rgbw, or the colours are scrambled"
+        )
+    if 4 * layout.pixels in sizes and config.channels not in sizes:
+        return "if it is for RGBW strips, give --rgbw and their order, such as --order GRBW"
+    return ""
 
 
 def _is_color(name: str) -> bool:

@@ -1,24 +1,34 @@
 """A line of text that scrolls across the picture. Every LED is fully on or off."""
 
+import io
+import logging
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import ceil, floor
+from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from PIL.ImageFont import FreeTypeFont as Font
 
 from ...support.errors import InputError
-from ...support.text import count
+from ...support.text import count, open_text
 from ..installation.arrays import Bytes
 from ..installation.layout import Layout
 from . import pixel_font
 from .clip import Clip, Frame, Shot, frame_at
 from .pixel_font import Ink
 
+log = logging.getLogger(__name__)
+
 MAX_CHARACTERS = 2000
+MAX_BDF_CHARACTERS = 2**26
+#: On fewer rows than this, the strokes of an outline font run together.
+_LEAST_FOR_OUTLINES = 12
+_BITMAP_FONT = "a bitmap font (BDF or PCF) of that height, such as X11's 5x8 or 6x10"
 #: A font file is rendered at most this many pixels high. Taller text is enlarged from that.
 _TALLEST = 64
 _SMALLEST = 5
@@ -114,7 +124,8 @@ def _in_own_font(line: str, height: int) -> Ink:
         line,
         lambda character: pixel_font.glyph(character) is not None,
         "the built-in font",
-        "name a font file with --font",
+        "name a font file with --font"
+        + f": for {count(height, 'row')}, {_BITMAP_FONT}" * (height < _LEAST_FOR_OUTLINES),
     )
     # The font is enlarged by a whole factor. Any rows left over hold the accents of capitals.
     spare = height // max(1, height // pixel_font.HEIGHT) - pixel_font.HEIGHT
@@ -135,8 +146,9 @@ def _in_file_font(line: str, name: str, height: int) -> Ink:
     # Scripts from Hebrew (U+0590) upwards may need Pillow's complex text layout. For the others the
     # basic layout spaces letters more evenly.
     shaped = any(c >= "\u0590" and c.isalpha() for c in line)
-    fonts = _sizes(name, None if shaped else ImageFont.Layout.BASIC)
-    _check(line, _coverage(fonts), name, "choose another --font")
+    bdf = _read_bdf(name)
+    fonts = _sizes(name, bdf, None if shaped else ImageFont.Layout.BASIC)
+    _check(line, _coverage(fonts, bdf), name, "choose another --font")
     height //= ceil(height / _TALLEST)
     sample = " ".join(dict.fromkeys(line))
     fitting = [font for font in fonts if len(_rows(sample, font)) <= height] or fonts[-1:]
@@ -147,29 +159,53 @@ def _in_file_font(line: str, name: str, height: int) -> Ink:
         for font in fitting
         if 2 * font.size > fitting[0].size and np.isin(_drawn(sample, font, "L"), (0, 255)).all()
     )
-    return _drawn(line, next(exact, fitting[0])) > 0
+    if not (font := next(exact, None)) and _SMALLEST <= height < _LEAST_FOR_OUTLINES:
+        log.warning(
+            f"{name} is an outline font, whose letters are hard to read on {height} rows; "
+            f"use {_BITMAP_FONT}"
+        )
+    return _drawn(line, font or fitting[0]) > 0
 
 
-def _sizes(name: str, engine: ImageFont.Layout | None) -> list[Font]:
+def _read_bdf(name: str) -> str:
+    """A BDF font's text, tidied as FreeType needs it. It is empty for any other font."""
+    if not os.path.isfile(name):
+        return ""
+    with open_text(Path(name)) as file:
+        if not (start := file.read(100).lstrip()).startswith("STARTFONT"):
+            return ""
+        text = start + file.read(MAX_BDF_CHARACTERS)
+        if file.read(1):
+            raise InputError(
+                f"{name} is over the limit of 64 MiB for a BDF font; use a smaller one"
+            )
+    return text + "\n"
+
+
+def _sizes(name: str, bdf: str, engine: ImageFont.Layout | None) -> list[Font]:
     """The font in every size that it has, the largest first."""
     fonts: list[Font] = []
     with suppress(OSError):
         # If `name` is not a file, Pillow searches the installed fonts for it.
         path = name if os.path.isfile(name) else ImageFont.truetype(name).path
+        data = bdf.encode()
         for size in range(2 * _TALLEST, _SMALLEST - 1, -1):
             with suppress(OSError):
-                fonts.append(Font(path, size, layout_engine=engine))
+                fonts.append(Font(io.BytesIO(data) if bdf else path, size, layout_engine=engine))
     if not fonts:
         raise InputError(f"cannot read {name} as a font; name a TTF, OTF, BDF or PCF file")
     return fonts
 
 
-def _coverage(fonts: list[Font]) -> Callable[[str], bool]:
+def _coverage(fonts: list[Font], bdf: str) -> Callable[[str], bool]:
     """Return a function that tells whether the font has a character.
 
-    A font draws every character that it lacks as the same fallback glyph, so this compares with
-    that.
+    A BDF font lists them. Any other draws every character that it lacks as the same fallback
+    glyph, so this compares with that.
     """
+    if re.search(r'^CHARSET_REGISTRY +"?ISO10646', bdf, re.M | re.I):
+        codes = set(map(int, re.findall(r"^ENCODING +([0-9]{1,7})\b", bdf, re.M)))
+        return lambda character: ord(character) in codes or unicodedata.category(character) == "Cf"
     plain = fonts[0].font_variant(layout_engine=ImageFont.Layout.BASIC)
     fallback_glyph = _drawn("\uffff", plain)  # no font has U+FFFF
 

@@ -15,6 +15,7 @@ from math import ceil
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 from PIL import Image
 
 from ...support.errors import Error, InputError
@@ -22,6 +23,7 @@ from ..installation.arrays import Size
 from ..installation.layout import Layout
 from ..installation.pictures import fit_picture
 from .clip import MAX_PICTURE_PIXELS, Clip, Frame, Shot, frame_at, too_large
+from .hdr import TRANSFERS, Transfer, to_sdr
 
 log = logging.getLogger(__name__)
 
@@ -65,11 +67,13 @@ class Video(Clip):
         self._program = program
         self._warned = False
         (width, height), own_rate, aspect = self._probe()
+        self._transfer = self._probe_hdr()
+        self._format = "rgb48le" if self._transfer else "rgba"
         self._rate = Fraction(fps).limit_denominator(10_000) if fps else own_rate
         self._step = float(1 / self._rate)
         if fit == "none" or (width, height) == (layout.width, layout.height):
             self._size = min(width, layout.width), min(height, layout.height)
-            self._resize = "format=rgba,crop={}:{}:0:0".format(*self._size)
+            self._resize = "format={},crop={}:{}:0:0".format(self._format, *self._size)
         else:
             self._size = _shrunk((max(1, round(width * aspect)), height), layout, fit)
             flags = "area+accurate_rnd+full_chroma_int"
@@ -110,6 +114,15 @@ class Video(Clip):
         rate = Fraction(frames, seconds) if steady else Fraction(_FALLBACK_FPS)
         return (width, height), rate, Fraction(across, down) if across and down else Fraction(1)
 
+    def _probe_hdr(self) -> Transfer | None:
+        """Find the transfer function of an HDR video, in ffmpeg's description of its stream."""
+        with self._ffmpeg(0, "-v", "info", "-frames:v", "0", "-f", "null") as (process, stderr):
+            process.communicate()
+            stderr.seek(0)
+            text = stderr.read(1 << 20).decode(errors="replace")
+        stream = re.search(r"^ +Stream #0:\d.*: Video: (?!.*attached pic).*", text, re.M)
+        return next((TRANSFERS[name] for name in TRANSFERS if stream and name in stream[0]), None)
+
     @contextmanager
     def _frames(self, first: int) -> Iterator[Iterator[Frame]]:
         """Start ffmpeg at once, and yield an iterator over the frames from number `first` on."""
@@ -117,15 +130,20 @@ class Video(Clip):
         skipped = max(0, first - ceil(_PREROLL_SECONDS * self._rate)) if seeks else 0
         rate = f"fps={self._rate}" + ":start_time=0" * bool(skipped)
         filters = f"{rate},trim=start_frame={first - skipped},setpts=PTS-STARTPTS,{self._resize}"
-        output = "-vf", filters, "-r", str(self._rate), "-pix_fmt", "rgba", "-f", "rawvideo"
+        output = "-vf", filters, "-r", str(self._rate), "-pix_fmt", self._format, "-f", "rawvideo"
         with self._ffmpeg(skipped * self._step, *output) as (process, stderr):
             yield self._read(process, stderr)
 
     def _read(self, process: subprocess.Popen[bytes], stderr: IO[bytes]) -> Iterator[Frame]:
         assert process.stdout
-        size = 4 * self._size[0] * self._size[1]
+        size = (6 if self._transfer else 4) * self._size[0] * self._size[1]
         while len(data := process.stdout.read(size)) == size:
-            yield fit_picture(Image.frombytes("RGBA", self._size, data), self._layout, self._fit)
+            if self._transfer:
+                signal = np.frombuffer(data, "<u2").reshape(*self._size[::-1], 3)
+                image = Image.fromarray(to_sdr(signal, self._transfer))
+            else:
+                image = Image.frombytes("RGBA", self._size, data)
+            yield fit_picture(image, self._layout, self._fit)
         failed, reason = process.wait(), _first_line(stderr)
         if failed:
             cause = reason or f"status {failed}"

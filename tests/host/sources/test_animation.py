@@ -1,5 +1,6 @@
 import io
 import struct
+import sys
 import zlib
 
 import numpy as np
@@ -9,6 +10,8 @@ from PIL import Image
 from amaranth_ws2812.gateware import InputError
 from amaranth_ws2812.host.installation.config import load_config
 from amaranth_ws2812.host.sources.animation import Animation
+from amaranth_ws2812.host.sources.program import Program
+from tests import needs
 
 RED, GREEN, BLUE, BLACK = [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]
 
@@ -147,3 +150,14 @@ def test_a_phones_photo_is_decoded_smaller(size, matrix):
 def test_a_jpeg_has_a_limit_too():
     with pytest.raises(InputError, match="limit of 256 million"):
         read(jpeg(16008, 16000))
+
+
+def test_a_heic_photo_shows_or_names_its_extra(monkeypatch):
+    program = Program(names=[str(needs.shared("cases/photo.heic"))])
+    config = load_config(None, {"matrix": "8x6"})
+    with program.open(config) as clip:
+        frame, _ = next(clip.shots(0))
+    assert abs(frame[[0, 0, -1], [0, -1, 0]] - 255 * np.eye(3)).max() < 4
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    with pytest.raises(InputError, match=r"HEIC.*amaranth-ws2812\[heic\]"), program.open(config):
+        pass

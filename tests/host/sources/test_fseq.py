@@ -12,7 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amaranth_ws2812.gateware import InputError
+from amaranth_ws2812.host.installation.config import load_config
 from amaranth_ws2812.host.sources.fseq import Sequence
+from amaranth_ws2812.host.sources.program import Program
 from tests import needs
 
 FRAMES = np.random.default_rng(0).integers(256, size=(600, 12), dtype=np.uint8)
@@ -144,3 +146,33 @@ def test_any_damage_plays_or_is_refused(packing, at, value):
     data[at] = value
     with suppress(InputError):
         assert {len(frame) for frame in read(data)} == {12}
+
+
+@pytest.mark.parametrize(
+    ("channels", "keys", "advice"),
+    [
+        (12, {"order": "GRBW"}, "give --rgbw, or the colours are scrambled"),
+        (512, {"order": "GRBW"}, "give --rgbw, or the colours are scrambled"),
+        (20, {"pixels": 5}, "give --rgbw and their order"),
+        (16, {"pixels": 5, "order": "GRBW", "rgbw": True}, "leave out --rgbw"),
+        (12, {"order": "GRBW", "rgbw": True}, None),
+        (9, {"order": "GRBW"}, None),
+        (12, {}, None),
+    ],
+)
+def test_a_sequence_that_seems_to_differ_in_white(tmp_path, caplog, channels, keys, advice):
+    (path := tmp_path / "a.fseq").write_bytes(fseq(np.zeros((1, channels), np.uint8)))
+    with Program(names=[str(path)]).open(load_config(None, {"pixels": 3, **keys})):
+        assert advice in caplog.text if advice else not caplog.text
+
+
+def test_a_sequence_that_ends_before_the_first_strip_is_refused(tmp_path):
+    (path := tmp_path / "a.fseq").write_bytes(fseq(FRAMES))
+    config = load_config(None, {"pixels": 1, "first_channel": 13})
+    with pytest.raises(InputError, match="the strips take 13 to 15; it is for another layout"):
+        Program(names=[str(path)]).open(config).__enter__()
+
+
+def test_an_effect_is_named(ws2812):
+    result = ws2812("show", needs.shared("cases/effect.eseq"), "--port", "sim")
+    assert "FPP effect" in result.refusal() and ".fseq" in result.refusal()

@@ -9,6 +9,7 @@ from amaranth_ws2812.gateware import InputError
 from amaranth_ws2812.host.installation.config import load_config
 from amaranth_ws2812.host.sources.pixel_font import glyph
 from amaranth_ws2812.host.sources.program import Program
+from tests import needs
 
 #: Latin-1 and Latin Extended-A, but for a few letters that are obsolete or rare.
 LETTERS = [c for c in map(chr, range(0xC0, 0x17F)) if c not in "ĲĳĸĿŀŉŊŋŦŧ"]
@@ -154,3 +155,27 @@ def test_a_bitmap_font_is_enlarged_by_whole_leds(fonts):
 def test_refusals(fonts, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+def lit(text, font, matrix="8x8"):
+    program = Program(texts=[text], font=font and str(font), speed=0)
+    with program.open(load_config(None, {"matrix": matrix})) as clip:
+        return int(next(clip.shots(0))[0][..., 0].astype(bool).sum())
+
+
+@pytest.mark.parametrize("name", ["default_char.bdf", "no_last_newline.bdf"])
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+def test_bdf_fonts_as_they_are_found(tmp_path, caplog, name, encoding):
+    text = needs.shared(f"cases/{name}").read_text().replace("\n", "\r\n")
+    (font := tmp_path / name).write_bytes(text.encode(encoding))
+    assert (lit("?", font), lit("\u041f", font), caplog.text) == (9, 17, "")
+    with pytest.raises(InputError, match="lacks 'A'"):
+        lit("A", font)
+
+
+def test_few_rows_ask_for_a_bitmap_font(tmp_path, caplog):
+    with pytest.raises(InputError, match="--font: for 8 rows, a bitmap font"):
+        lit("\u041f", None)
+    (font := tmp_path / "outline.ttf").write_bytes(ImageFont.load_default(10).font_bytes)
+    assert lit("ag", font, "32x16") and not caplog.text
+    assert lit("ag", font, "32x8") and "hard to read on 8 rows; use a bitmap font" in caplog.text

@@ -164,3 +164,14 @@ def test_a_cut_video_plays_what_it_has_and_says_so(tmp_path, caplog):
     assert 10 < len(played) < 25
     assert played == frames[: len(played)]
     assert caplog.text.count("a.mkv is damaged") == 1
+
+
+@pytest.mark.parametrize("name", ["hlg.mov", "pq.mp4"])
+@pytest.mark.parametrize("fit", ["contain", "none"])
+def test_hdr_video_keeps_its_colours(name, fit):
+    matrix = "160x120" if fit == "none" else "8x6"
+    ((frame, _),) = read(str(needs.shared(f"cases/{name}")), matrix, frames=1, fit=fit)
+    corners = [frame[0][0], frame[0][-1], frame[-1][0], frame[-1][-1]]
+    # The fourth is a skin tone, as in photo.heic, which holds the same picture without HDR.
+    light, wanted = (np.array([corners, [RED, GREEN, BLUE, [200, 150, 120]]]) / 255) ** 2.2
+    assert abs(light - wanted).max() < 0.07
