@@ -1,77 +1,68 @@
-"""Lists of points in wire order: Fadecandy's and Pixelblaze's JSON, and CSV."""
+"""Lists of points in wire order, from Fadecandy, Pixelblaze, FastLED and camera mappers."""
 
-import csv
 import logging
-import re
-from collections.abc import Iterator
+from collections.abc import Mapping
 from contextlib import suppress
+from itertools import groupby
 
 from ....support.errors import InputError
 from ....support.text import count
-from .points import Point, from_points
+from .points import Point, View, from_points
 from .shape import MAX_LEDS, Map, quoted, read_whole
 
 log = logging.getLogger(__name__)
 
 _LARGEST = 1e100
 _AXES = "xyz"
-_MOST_LINES, _MOST_TITLES, _LONGEST_LINE = 4 * MAX_LEDS, 100, 1000
-_COMMENT = re.compile(r"\s*(#|sep=.$)", re.IGNORECASE)
-#: What programs write for a missing number. A line with one is a faulty point, and must not be
-#: skipped as a title or a comment.
-_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|(?i:#?n/?a|-?nan|-?inf|null|none)\b")
 
 
-def read_point_list(entries: list[object]) -> Map:
-    """Each entry is `[x, y]`, `[x, y, z]`, `{"point": [x, y, z]}`, or null for an unused LED."""
-    _check_length(len(entries))
-    points: dict[str, Point | None] = {}
-    for index, entry in enumerate(entries):
-        values = entry
-        if isinstance(entry, dict):
-            lowered = {key.lower(): value for key, value in entry.items()}
-            named = [lowered[axis] for axis in _AXES if axis in lowered]
-            values = lowered.get("point", named if entry else None)
-        place = f"entry {index + 1}"
-        points[place] = None if values is None else _point(values, place, entry)
-    return _map(points)
+def read_point_list(entries: list[object], view: View | None = None) -> Map:
+    check_length(len(entries))
+    points = {f"entry {n}": _entry(entry, f"entry {n}") for n, entry in enumerate(entries, 1)}
+    return to_map(points, view or View())
 
 
-def read_csv(text: str) -> Map:
-    """Read x, y and perhaps z from each line. A header may say which columns those are."""
-    points: dict[str, Point | None] = {}
-    columns: list[int] = []
-    index_column: int | None = None
-    indices: list[int] = []
-    for row, (line, fields) in enumerate(_rows(text)):
-        if not points and not any(_number(f) is not None or _NO_VALUE.match(f) for f in fields):
-            if row == _MOST_TITLES:
-                break
-            if named := _named_columns(fields):  # else it is a title
-                names = [field.lower() for field in fields]
-                columns, index_column = named, names.index("index") if "index" in names else None
-            continue
-        values = fields
-        if columns:
-            values = ["0" if at < 0 else _field(fields, at) for at in columns]
-        points[f"line {line}"] = _point(values, f"line {line}", ", ".join(fields))
-        _check_length(len(points))
-        if index_column is not None:
-            index = _field(fields, index_column)
-            indices.append(read_whole(index, 0, MAX_LEDS - 1, f"line {line}: the index"))
-    if not points:
-        raise InputError(
-            "no line is a point such as 1.5,0,2; name a WLED ledmap, an xLights .xmodel, "
-            "or a list of points as JSON or CSV"
+def _entry(entry: object, place: str) -> Point | None:
+    """Read `[x, y]`, `[x, y, z]`, `{"point": [x, y, z]}`, or null for an unused LED."""
+    values = entry
+    if isinstance(entry, dict):
+        lowered = {key.lower(): value for key, value in entry.items()}
+        named = [lowered[axis] for axis in _AXES if axis in lowered]
+        values = lowered.get("point", named if entry else None)
+    return None if values is None else point(values, place, entry)
+
+
+def read_numbered_points(table: Mapping[str, object], view: View) -> Map:
+    """Each key is an LED's number, and each value its point."""
+    check_length(len(table))
+    indices = [read_whole(key, 0, MAX_LEDS - 1, "an LED's number") for key in table]
+    points = {f'"{key}"': _entry(entry, f'"{key}"') for key, entry in table.items()}
+    return to_map(by_index(points, indices), view)
+
+
+def read_screen_map(segments: list[object], view: View) -> Map:
+    """Read FastLED's strips, each with a list of x and a list of y, as one wire."""
+    entries: list[object] = []
+    pins: list[tuple[object, int]] = []
+    for place, segment in enumerate(segments, 1):
+        table = segment if isinstance(segment, dict) else {}
+        axes = [table[axis] for axis in _AXES if isinstance(table.get(axis), list) and table[axis]]
+        if not str(table.get("type", "led")).startswith("led"):
+            raise InputError(f"strip {place} is {quoted(table['type'])}, not LEDs; remove it")
+        if len(axes) < 2 or len(set(map(len, axes))) > 1:
+            raise InputError(f'strip {place} needs lists "x" and "y" of one length; correct it')
+        check_length(len(entries) + len(axes[0]))
+        entries += map(list, zip(*axes, strict=True))
+        pins.append((table.get("pin", place), len(axes[0])))
+    if len(split := [sum(n for _, n in own) for _, own in groupby(pins, lambda x: x[0])]) > 1:
+        log.info(
+            f"The strips of {view.name} follow one another. For a lane each, write "
+            f"split = {split!s:.200} beside the map in a configuration."
         )
-    return _map(_by_index(points, indices) if indices else points)
+    return read_point_list(entries, view)
 
 
-def _field(fields: list[str], column: int) -> str:
-    return fields[column] if column < len(fields) else ""
-
-
-def _by_index(points: dict[str, Point | None], indices: list[int]) -> dict[str, Point | None]:
+def by_index(points: dict[str, Point | None], indices: list[int]) -> dict[str, Point | None]:
     """Sort the points by index. A missing index, such as an LED that no camera saw, stays dark."""
     places: dict[int, str] = {}
     for index, place in zip(indices, points, strict=True):
@@ -87,72 +78,38 @@ def _by_index(points: dict[str, Point | None], indices: list[int]) -> dict[str, 
     return {place: points.get(place) for place in wire}
 
 
-def _named_columns(header: list[str]) -> list[int]:
-    """Find the columns of x, y and z by names such as "X (mm)" or "pos_x". A missing y is -1."""
-    names = [re.sub(r"[(\[].*|(pos|coord)[a-z]*|[\W_]", "", name.lower()) for name in header]
-    if "x" not in names or not {"y", "z"} & set(names):
-        return []
-    return [names.index(a) if a in names else -1 for a in _AXES[: 2 + ("z" in names)]]
-
-
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each line's number and fields, leaving out comments and trailing empty fields."""
-    if text.count("\n") > _MOST_LINES:
-        raise InputError(f"it is over the limit of {_MOST_LINES} lines; list one board's LEDs")
-    text = re.sub(r"(?i)\A# ?(?=x\b)", "", text)  # NumPy writes a header as a comment
-    lines = {
-        number: bare
-        for number, line in enumerate(text.split("\n"), 1)
-        # A list that Python printed has brackets around each point.
-        if (bare := line.strip(" []()").removesuffix("],").removesuffix("),")).strip()
-        and (not _COMMENT.match(bare) or _NO_VALUE.match(bare))
-    }
-    # A comma is a decimal point if another character separates the fields.
-    last = next((line for line in reversed(lines.values()) if re.search(r"\d", line)), "").strip()
-    delimiter = next((mark for mark in ";\t|," if mark in last), " ")
-    for number, line in lines.items():
-        if len(line) > _LONGEST_LINE:
-            raise InputError(f"line {number} is far too long; put each LED on a line of its own")
-        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        fields = [field.strip() for field in row]
-        while fields and not fields[-1]:
-            fields.pop()
-        if fields:
-            yield number, fields
-
-
-def _number(value: object) -> float | None:
+def number(value: object) -> float | None:
     if isinstance(value, str):
         value = value.replace(",", ".").replace("\N{MINUS SIGN}", "-")
     if isinstance(value, str | int | float) and not isinstance(value, bool):
         with suppress(ValueError, OverflowError):
-            if abs(number := float(value)) < _LARGEST:
-                return number
+            if abs(read := float(value)) < _LARGEST:
+                return read
     return None
 
 
-def _point(values: object, place: str, written: object) -> Point:
+def point(values: object, place: str, written: object) -> Point:
     if isinstance(values, list) and len(values) in (2, 3):
-        point = tuple(number for value in values if (number := _number(value)) is not None)
-        if len(point) == len(values):
-            return point
+        read = tuple(each for value in values if (each := number(value)) is not None)
+        if len(read) == len(values):
+            return read
     raise InputError(f"{place} cannot be {quoted(written)}; give two or three numbers: x, y and z")
 
 
-def _check_length(length: int) -> None:
+def check_length(length: int) -> None:
     if length > MAX_LEDS:
         raise InputError(f"it is over the limit of {MAX_LEDS} LEDs; make a map for each board")
 
 
-def _map(points: dict[str, Point | None]) -> Map:
-    given = {place: point for place, point in points.items() if point}
+def to_map(points: dict[str, Point | None], view: View) -> Map:
+    given = {place: each for place, each in points.items() if each}
     if not given:
         raise InputError("it lists no LED; give x, y and perhaps z for each")
     first = next(iter(given))
-    for place, point in given.items():
-        if len(point) != len(given[first]):
+    for place, each in given.items():
+        if len(each) != len(given[first]):
             raise InputError(
-                f"{place} has {len(point)} numbers, but {first} has {len(given[first])}; "
+                f"{place} has {len(each)} numbers, but {first} has {len(given[first])}; "
                 "give every LED the same axes"
             )
-    return from_points(list(points.values()))
+    return from_points(list(points.values()), view)

@@ -1,11 +1,16 @@
 """Points of any scale, laid out in a picture whose size suits their spacing."""
 
+import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ....support.errors import InputError
 from ..arrays import Floats
 from .shape import MAX_CELLS, Map
+
+log = logging.getLogger(__name__)
 
 Point = tuple[float, ...]
 
@@ -21,10 +26,17 @@ _FLAT = 0.01
 _OFF_CENTRE = 0.15
 
 
-def from_points(points: Sequence[Point | None]) -> Map:
+class View(NamedTuple):
+    #: What a message calls the map.
+    name: str = "the map"
+    #: The axis that points up, such as "z" or "-y". `None` leaves it to the points.
+    up: str | None = None
+
+
+def from_points(points: Sequence[Point | None], view: View) -> Map:
     """Make a map of `points`, given in wire order. On a regular grid, each gets one cell."""
     numbers = np.flatnonzero([point is not None for point in points])
-    places = _projected(np.array([point for point in points if point is not None]))
+    places = _projected(np.array([point for point in points if point is not None]), view)
     places -= places.min(axis=0)
     places /= places.max() or 1
     nearest, second = _spacings(places)
@@ -46,15 +58,22 @@ def from_points(points: Sequence[Point | None]) -> Map:
     return Map(size=(width, height), leds=len(points), numbers=numbers, spots=spots, pitch=pitch)
 
 
-def _projected(points: Floats) -> Floats:
+def _projected(points: Floats, view: View) -> Floats:
     """Project the points onto the picture. z is up; without a z, y runs down as on a screen."""
-    if points.shape[1] == 2:
-        return points
-    x, y, z = points.T
-    width, depth, height = np.ptp(points, axis=0)
-    if height <= _FLAT * depth:
-        return np.column_stack([x, y])
-    return np.column_stack([y if width <= _FLAT * depth else x, -z])
+    spans = dict(zip("xyz", np.ptp(points, axis=0), strict=False))
+    up = view.up or ("z" if spans.get("z", 0) > _FLAT * spans["y"] else "-y")
+    if up[-1] not in spans:
+        raise InputError(f"its points have no z, so up cannot be {up}; use y or -y")
+    right, *behind = (axis for axis in spans if axis != up[-1])
+    if behind and up != "-y" and spans[right] <= _FLAT * spans[behind[0]]:
+        right = behind[0]
+    if behind and min(spans.values()) > _FLAT * max(spans.values()):
+        log.info(
+            f"{view.name} is solid, and is seen with {up} up and {right} to the right; "
+            'for another view, write such as up = "y" in a configuration'
+        )
+    across, upwards = (points[:, "xyz".index(axis)] for axis in (right, up[-1]))
+    return np.column_stack([across, upwards if up[0] == "-" else -upwards])
 
 
 def _spacings(places: Floats) -> Floats:

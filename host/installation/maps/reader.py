@@ -9,8 +9,11 @@ import numpy as np
 from ....support.errors import InputError
 from ....support.text import open_text
 from ..arrays import Size
-from .lists import read_csv, read_point_list
+from .lists import read_numbered_points, read_point_list, read_screen_map
+from .points import View
+from .program import run_map
 from .shape import MAX_DEPTH, Map
+from .table import read_csv
 from .wled import Gaps, read_gaps, read_ledmap
 from .xlights import read_xmodel
 
@@ -18,6 +21,10 @@ MAX_CHARACTERS = 8_000_000
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _COMMENT = r"//[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
+_FUNCTION = re.compile(
+    r"\bfunction\b[ \w$]{0,80}\([\w\s,$]{0,80}\)\s{0,80}(?:\{|/)|[\w)] ?=> ?[{\[(A]"
+)
+_NO_MAP = 'it has no "map", and is no list of points; name a layout file'
 
 
 def read_map(
@@ -28,19 +35,11 @@ def read_map(
     `size` is that of a WLED's matrix, `up` the axis of a list of points that points up, and
     `pixels` how many the lanes have, if that is known.
     """
-    with open_text(path) as file:
-        text = file.read(MAX_CHARACTERS + 1)
+    text = read_text(path, "export one model alone")
     try:
-        if len(text) > MAX_CHARACTERS:
-            raise InputError(
-                f"it is over the limit of {MAX_CHARACTERS // 10**6} MB for a map; "
-                "export one model alone"
-            )
-        # Text from a web page may have no-break spaces, and an old editor ends a file with Ctrl-Z.
-        text = text.replace("\xa0", " ").rstrip("\x1a\0")
         if "```" in text:  # copied from a forum with its code fence
             text = re.sub(r"(?m)^```\w*$", "", text)
-        shape = _read(text, size, str(path))
+        shape = _read(text, size, View(str(path), up), pixels)
         if size and shape.size != size:
             raise InputError(
                 f"it has a size of its own, {shape.size[0]}x{shape.size[1]}; leave out matrix"
@@ -50,32 +49,62 @@ def read_map(
     return shape
 
 
-def _read(text: str, size: Size | None, name: str) -> Map | Gaps:
+def read_text(path: Path, remedy: str) -> str:
+    """Read a layout file. `remedy` is the advice for one that is too large."""
+    with open_text(path) as file:
+        text = file.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{path}: it is over the limit of {MAX_CHARACTERS // 10**6} MB; {remedy}")
+    # Text from a web page may have no-break spaces, and an old editor ends a file with Ctrl-Z.
+    return text.replace("\xa0", " ").rstrip("\x1a\0")
+
+
+def _read(text: str, size: Size | None, view: View, pixels: int) -> Map | Gaps:
     start = text.lstrip()[:1000]
     if not start:
         raise InputError("it is empty; save the map again")
     if "\0" in text or start.startswith("\ufffd"):
         raise InputError("it is not text; save the map as JSON, CSV or an .xmodel")
     if start.startswith("<"):
-        return read_xmodel(text, name)
-    if re.search(r"(?m)^\s*function\b", start):
-        raise InputError("it is a program, which is not run; save the list of points that it makes")
+        _refuse_up(view)
+        return read_xmodel(text, view.name)
+    if _FUNCTION.search(text) and _FUNCTION.search(re.sub(f"{_STRING}|{_COMMENT}", "", text)):
+        return read_point_list(run_map(text, pixels), view)
     # Lines that each hold one point in brackets are not JSON, so they are read as CSV too.
     if not start.startswith(("{", "[", "/")) or re.match(r"\[[^][{]*\],? *\n *\[", start):
-        return read_csv(text)
+        return read_csv(text, view)
 
     data = _json(text)
     if isinstance(data, dict):
-        table = {key.strip().lower(): value for key, value in data.items()}
-        if "map" in table:
-            return read_ledmap(table, size, name)
-    elif isinstance(data, list):
-        if data and all(isinstance(entry, int) for entry in data):
-            if set(data) <= {-1, 0, 1}:
-                return read_gaps(data, size)
-            return read_ledmap({"map": data}, size, name)
-        return read_point_list(data)
-    raise InputError('it has no "map", and is no list of points; name a layout file')
+        return _read_object({key.strip().lower(): value for key, value in data.items()}, size, view)
+    if not isinstance(data, list):
+        raise InputError(_NO_MAP)
+    if not data or not all(isinstance(entry, int) for entry in data):
+        return read_point_list(data, view)
+    _refuse_up(view)
+    if set(data) <= {-1, 0, 1}:
+        return read_gaps(data, size)
+    return read_ledmap({"map": data}, size, view.name)
+
+
+def _read_object(table: dict[str, object], size: Size | None, view: View) -> Map:
+    if isinstance(strips := table.get("map"), dict):  # FastLED's first version
+        return read_screen_map(list(strips.values()), view)
+    if "map" in table:
+        _refuse_up(view)
+        return read_ledmap(table, size, view.name)
+    if isinstance(strips := table.get("segments"), list):
+        return read_screen_map(strips, view)
+    if "x" in table:
+        return read_screen_map([table], view)
+    if table and all(key.isdecimal() for key in table):
+        return read_numbered_points(table, view)
+    raise InputError(_NO_MAP)
+
+
+def _refuse_up(view: View) -> None:
+    if view.up:
+        raise InputError("it is a grid, and up is for points; turn it with rotate and mirror")
 
 
 def _json(text: str) -> object:

@@ -3,61 +3,43 @@
 import logging
 import re
 from collections.abc import Iterator
-from xml.parsers.expat import ErrorString
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import ParseError, XMLParser
 
 from ....support.errors import InputError
-from .shape import MAX_CELLS, MAX_DEPTH, MAX_LEDS, MAX_SPOTS, Cell, Map, grid, quoted, read_whole
+from .shape import MAX_CELLS, MAX_LEDS, MAX_SPOTS, Cell, Map, grid, quoted, read_whole
+from .xml import Attributes, Element, read_elements
 
 log = logging.getLogger(__name__)
 
-Attributes = dict[str, str]
 #: Matches a cell that holds a node. It skips the many that are empty, 0 or -1.
 _NODE = re.compile(r"(?<![^,])\s*+(?!(?:0|-1)\s*+(?![^,]))[^,]+")
 
 
-class _Models:
-    """Keeps the attributes of the custom models as the parser meets them, and nothing else."""
-
-    def __init__(self) -> None:
-        self.root = ""
-        self.found: list[Attributes] = []
-        self._depth = 0
-
-    def start(self, tag: str, attributes: Attributes) -> None:
-        self.root = self.root or tag
-        self._depth += 1
-        if self._depth > MAX_DEPTH:
-            raise InputError(
-                f"<{tag:.40}> is nested over the limit of {MAX_DEPTH} deep; export the model again"
-            )
-        lowered = {key.lower(): value.strip() for key, value in attributes.items()}
-        if lowered.get("custommodel") or lowered.get("custommodelcompressed"):
-            self.found.append(lowered)
-
-    def end(self, tag: str) -> None:
-        self._depth -= 1
+def _has_grid(element: Element) -> bool:
+    return any(map(element.attributes.get, ("custommodel", "custommodelcompressed")))
 
 
 def read_xmodel(text: str, name: str) -> Map:
-    """Read a custom model. The layers of a 3D model are overlaid, as seen from the front."""
-    model = _model(text)
-    if cells := model.get("custommodel"):
-        if cells.count(";") + cells.count("|") >= MAX_SPOTS:
-            raise InputError(f"it is over the limit of {MAX_SPOTS} rows; use a coarser grid")
-        layers = [layer.split(";") for layer in cells.split("|")]
-        size = max(row.count(",") + 1 for rows in layers for row in rows), max(map(len, layers))
-        nodes = _from_rows(layers)
-    else:
-        # Older files call the width and the height parm1 and parm2.
-        width, height = (
-            read_whole(model.get(key.lower()) or model.get(old) or 0, 0, MAX_CELLS, key)
-            for key, old in (("CustomWidth", "parm1"), ("CustomHeight", "parm2"))
+    """Read a file of one custom model."""
+    elements = read_elements(text, lambda each: _has_grid(each) or "displayas" in each.attributes)
+    root, models = elements[0].path[0], list(filter(_has_grid, elements))
+    if root in ("xrgb", "networks"):
+        raise InputError(
+            "it belongs to a whole xLights show, and is not one model; make a configuration of it "
+            "with `ws2812 import FOLDER -o lights.toml`"
         )
-        size, nodes = (width, height), _from_list(model["custommodelcompressed"])
-    shape = grid(size, nodes)
+    if not models:
+        raise InputError(
+            f"<{root:.40}> has no CustomModel grid; in xLights, right-click the model and "
+            "export it as a custom model"
+        )
+    others = [e for e in elements if e.path[-1] == "model" and not _has_grid(e)]
+    if len(models + others) > 1:
+        kind = "models" if others else "custom models"
+        raise InputError(
+            f"it holds {len(models + others)} {kind}; export each to a file of its own"
+        )
+    model = models[0].attributes
+    shape = custom_grid(model)
     if (kind := model.get("stringtype") or "RGB Nodes").lower() != "rgb nodes":
         log.info(
             f"{name} is a string of {quoted(kind)}, of which only the places are taken; give the "
@@ -66,32 +48,20 @@ def read_xmodel(text: str, name: str) -> Map:
     return shape
 
 
-def _model(text: str) -> Attributes:
-    models, xml = _Models(), text.lstrip()
-    try:
-        parser = XMLParser(target=models, forbid_dtd=False, forbid_entities=True)
-        parser.feed(xml)
-        parser.close()
-    except DefusedXmlException:
-        raise InputError(
-            "it declares XML entities, which are not expanded; export the model again"
-        ) from None
-    except ParseError as error:
-        line = error.position[0] + text.count("\n", 0, len(text) - len(xml))
-        raise InputError(
-            f"line {line}, column {error.position[1] + 1} is not XML: {ErrorString(error.code)}; "
-            "export the model again"
-        ) from None
-    if len(models.found) > 1:
-        raise InputError(
-            f"it holds {len(models.found)} custom models; export each to a file of its own"
-        )
-    if not models.found:
-        raise InputError(
-            f"<{models.root:.40}> has no CustomModel grid; in xLights, right-click the model and "
-            "export it as a custom model"
-        )
-    return models.found[0]
+def custom_grid(model: Attributes) -> Map:
+    """Read a custom model's places. The layers of a 3D one are overlaid, as seen from the front."""
+    if cells := model.get("custommodel"):
+        if cells.count(";") + cells.count("|") >= MAX_SPOTS:
+            raise InputError(f"it is over the limit of {MAX_SPOTS} rows; use a coarser grid")
+        layers = [layer.split(";") for layer in cells.split("|")]
+        size = max(row.count(",") + 1 for rows in layers for row in rows), max(map(len, layers))
+        return grid(size, _from_rows(layers))
+    # Older files call the width and the height parm1 and parm2.
+    width, height = (
+        read_whole(model.get(key.lower()) or model.get(old) or 0, 0, MAX_CELLS, key)
+        for key, old in (("CustomWidth", "parm1"), ("CustomHeight", "parm2"))
+    )
+    return grid((width, height), _from_list(model.get("custommodelcompressed", "")))
 
 
 def _from_rows(layers: list[list[str]]) -> Iterator[Cell]:

@@ -7,6 +7,7 @@ from PIL import Image
 
 from amaranth_ws2812.gateware import InputError
 from amaranth_ws2812.host.installation.config import load_config
+from amaranth_ws2812.host.installation.maps import program
 from amaranth_ws2812.host.installation.pictures import fit_picture
 from tests.needs import shared
 
@@ -51,12 +52,25 @@ def ring(leds):
         "A tree; 2 m\n(0, 0, 1),\n(0, 0, 0),\n(1, 0, 0)",
         "```json\n[[0, 0], [0, 1], [1, 1]]\n```",
         "# x z\n0 1\n0 0\n1 0",
+        "index,u,v\n2,0.6,0.6\n0,0.2,0.2\n1,0.2,0.6",
+        "# index,u,v\n0,0.2,0.2\n1,0.2,0.6\n2,0.6,0.6",
+        "LED,x,y\n3,1,1\n1,0,0\n2,0,1",
+        ",row,col\n0,0,0\n1,1,0\n2,1,1",
+        {"version": 2, "segments": [{"x": [0], "y": [0]}, {"x": [0, 1], "y": [1, 1]}]},
+        {"map": {"strip1": {"x": [0, 0, 1], "y": [0, 1, 1], "diameter": 0.5}}},
+        {"2": [1, 0, 0], "0": [0, 0, 1], "1": {"x": 0, "y": 0, "z": 0}},
+        "// An L\nfunction (pixelCount) {\n  map = [[0, 0], [0, 1], [1, 1]]\n  return map\n};",
+        "var w = 1\nfunction at(x, y) { return [x, y] }\nfunction (n) {\n"
+        "  return [at(0, 0), at(0, w), at(w, w)] }",
+        "n => [[0, 0], [0, 1], [1, 1]]",
+        "// not function (n) { }\n[[0, 0], [0, 1], [1, 1]]",
         "x,z\n0,1\n0,0\n1,0",
         "0,0\n0,1\n1,1".encode("utf-16"),
     ],
 )
-def test_ways_to_write_points(load, content):
+def test_ways_to_write_points(load, content, caplog):
     layout = load(content).layout
+    assert not caplog.text
     assert (layout.width, layout.height, layout.places.tolist()) == (2, 2, L)
 
 
@@ -136,3 +150,74 @@ def test_an_index_column_gives_the_order_on_the_wire(load, caplog, indices, wire
 def test_a_wrong_index(load, row, words):
     with pytest.raises(InputError, match=words):
         load(f"x,y,index\n0,0,0\n{row}")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("across,down\n0,0\n0,1\n1,1", 'Taking "across" for x, "down" for y; if'),
+        ("a,index,b\n0,0,0\n1,2,1\n0,1,1", 'Taking "a" for x, "b" for y; if'),
+    ],
+)
+def test_a_header_that_is_not_understood_is_named(load, caplog, text, words):
+    assert load(text).layout.places.tolist() == L
+    assert words in caplog.text
+
+
+def test_a_first_column_that_counts_is_doubted(load, caplog):
+    load("0,0,0\n1,0,1\n2,1,1\n3,1,0")
+    assert "add the header index,x,y" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("case", "keys", "size", "lit"),
+    [
+        ("camera_index_u_v.csv", {}, (2, 2), [2, 3, 5, 6]),
+        ("camera_y_up.csv", {}, (5, 6), range(14)),
+        ("gaps_diamond.json", {"matrix": "3x3"}, (3, 3), range(5)),
+        ("screenmap_xy_lists.json", {}, (2, 2), range(3)),
+        ("points_by_number.json", {}, (2, 2), range(3)),
+        ("mapper_function.js", {"pixels": 8}, (4, 2), range(8)),
+        ("mapper_function.js", {"pixels": 12, "lanes": 2, "group": 2}, (4, 3), range(12)),
+    ],
+)
+def test_the_cases(case, keys, size, lit):
+    layout = load_config(None, {"map": shared(f"cases/{case}"), **keys}).layout
+    assert ((layout.width, layout.height), [*np.flatnonzero(layout.placed)]) == (size, [*lit])
+
+
+@pytest.mark.parametrize(
+    ("up", "top", "view"),
+    [(None, 3, "z up and x"), ("y", 2, "y up and x"), ("x", 1, "x up and y"), ("-z", 4, "-z up")],
+)
+def test_up_chooses_the_view_of_a_solid_map(load, caplog, up, top, view):
+    caplog.set_level("INFO")
+    layout = load([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, -1]], up=up).layout
+    assert layout.places[:, 1].argmin() == top
+    assert f"is solid, and is seen with {view}" in caplog.text
+
+
+def test_up_turns_a_flat_map_over_and_is_refused_where_it_means_nothing(load):
+    assert load([[0, 1], [0, 0], [1, 0]], up="y").layout.places.tolist() == L
+    for content, words in ([[0, 1]], "no z"), ({"map": [0]}, "up is for points"):
+        with pytest.raises(InputError, match=words):
+            load(content, up="z")
+
+
+def test_a_screen_map_of_several_pins_gives_their_lengths(load, caplog):
+    caplog.set_level("INFO")
+    load({"segments": [{"pin": pin, "x": [n], "y": [0]} for n, pin in enumerate("aab")]})
+    assert "split = [2, 1]" in caplog.text
+
+
+def test_a_program_has_nothing_with_which_to_reach_files_or_a_network(load):
+    names = ["std", "os", "require", "process", "fetch", "XMLHttpRequest", "Math"]
+    found = f"{names}.map(name => name in globalThis ? [0, 0] : null)"
+    layout = load(f"function (n) {{ return {found} }}").layout
+    assert layout.placed.tolist() == [False] * 6 + [True]
+
+
+def test_an_endless_program_is_stopped(load, monkeypatch):
+    monkeypatch.setattr(program, "MAX_SECONDS", 0.3)
+    with pytest.raises(InputError, match="look for an endless loop"):
+        load("function (n) { for (;;); }")

@@ -49,7 +49,21 @@ def test_files_as_people_save_them(load, text, encoding):
         ([[0, 0], {"line": []}], "entry 2 cannot be"),
         ("[[0, 0], [NaN, 1]]", "entry 2 cannot be [NaN, 1]"),
         ([[0, 0], [1, 1, 1]], "entry 2 has 3 numbers, but entry 1 has 2"),
-        ("function (pixelCount) {\n}", "it is a program"),
+        ("function (pixelCount) {\n}", "returns no list of points"),
+        ("function (n) { return [[n, 0], [0, 1]] }", "give that too, as --pixels N"),
+        ("function (n) { return floor(n) }", "fails: ReferenceError: floor is not defined"),
+        ("function (n) { return [[0, 0] }", "fails: SyntaxError"),
+        ("function (n) {}\nfunction (n) {}", "several maps"),
+        ("function (n) { return [[0, 0], [1 / 0, 0]] }", "entry 2 cannot be"),
+        ("function (n) { return new ArrayBuffer(2e8) }", "limit of 128 MiB"),
+        ("function f(n) { return f(n) }", "its program fails"),
+        ("function (n) { return Array(70000).fill([0, 0]) }", "limit of 65536 LEDs"),
+        ("a,b,c,d\n1,2,3,4", 'the header "a, b, c, d" names no x and y'),
+        ("index,x\n0,1\n1,2", "names no x and y"),
+        ({"x": [0, 1], "y": [0]}, 'strip 1 needs lists "x" and "y" of one length'),
+        ({"0": [0, 0], "1": [1]}, '"1" cannot be [1]'),
+        ('<xrgb><models><model CustomModel="1"/></models></xrgb>', "ws2812 import"),
+        ('<a><model CustomModel="1"/><model DisplayAs="Star"/></a>', "2 models"),
         ("0,0,0\n\n1,one,0", "line 3 cannot be"),
         ("0,0,0\n1,,0", "line 2 cannot be"),
         ("0,0,0\nend", "line 2 cannot be"),
@@ -80,7 +94,7 @@ def test_a_mistake_names_the_file_and_the_place(load, content, message):
 def test_the_manuals_examples_are_the_same_three_leds(load):
     page = (ROOT / "docs" / "maps.md").read_text(encoding="utf-8")
     examples = re.findall(r"^\|[^|]*\|[^|]*\| `([^`]+)` \|$", page, re.MULTILINE)
-    assert len(examples) == 5
+    assert len(examples) == 8
     for text in examples:
         places = load(text.replace(" / ", "\n")).layout.places
         assert places.tolist() == [[0.5, 0.5], [0.5, 1.5], [1.5, 1.5]]
