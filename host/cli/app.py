@@ -12,6 +12,7 @@ from ...support.errors import Error, InputError
 from . import bridge, build, check, chips, demo, emulate, export, fill, info, probe, show, store
 from .console import NoticeHandler, notice
 from .help import Command, Group, in_words
+from .import_show import import_show
 
 app = typer.Typer(
     help="Drive WS2812 LEDs from an iCE40 or Gowin FPGA, or from a simulation of one.",
@@ -59,6 +60,7 @@ for command in (
     check.check,
 ):
     app.command(cls=Command)(command)
+app.command("import", cls=Command)(import_show)
 
 
 def run(arguments: list[str]) -> int:

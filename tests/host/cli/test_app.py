@@ -17,7 +17,7 @@ COMMANDS = typer.main.get_command(app).commands
 _HELP_EVERYWHERE = """
 import sys
 from amaranth_ws2812.host.cli.app import app, run
-names = [command.callback.__name__ for command in app.registered_commands]
+names = [command.name or command.callback.__name__ for command in app.registered_commands]
 for arguments in ["--help"], ["--version"], *([name, "--help"] for name in names):
     assert run(arguments) == 0
 sys.exit(" ".join({"amaranth", "numpy"} & set(sys.modules)) or None)

@@ -1,0 +1,1 @@
+"""An xLights show folder, read as a configuration."""
