@@ -38,8 +38,8 @@ class Buses:
 
     def add(self, name: str, trace: Trace) -> None:
         if len(trace.edges) > _LEAST_EDGES:
-            edges = trace.edges[int(trace.starts_high) : _MAX_EDGES] * float(trace.tick)
-            self._lines[name] = _Line(edges)
+            edges = trace.edges[int(trace.starts_high) : _MAX_EDGES].astype(np.float64)
+            self._lines[name] = _Line(edges * trace.tick)
 
     def role(self, name: str, *, slow: bool) -> str | None:
         """Say which part a line plays in a bus, if any. `slow` is too slow for LED data."""

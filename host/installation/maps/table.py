@@ -32,7 +32,8 @@ _Row = tuple[int, list[str]]
 class _Columns(NamedTuple):
     #: The columns of x, y and perhaps z, or none if the line is just those. A missing y is -1.
     axes: list[int]
-    index: int | None = None
+    #: The column of the LEDs' numbers.
+    numbers: int | None = None
     up: str | None = None
 
 
@@ -59,8 +60,8 @@ def read_csv(text: str, view: View) -> Map:
     for line, fields in rows:
         values = ["0" if at < 0 else _field(fields, at) for at in columns.axes] or fields
         points[f"line {line}"] = point(values, f"line {line}", ", ".join(fields))
-        if columns.index is not None:
-            index = _field(fields, columns.index)
+        if columns.numbers is not None:
+            index = _field(fields, columns.numbers)
             indices.append(read_whole(index, 0, MAX_LEDS - 1, f"line {line}: the index"))
     view = view._replace(up=view.up or columns.up)
     return to_map(by_index(points, indices) if indices else points, view)
