@@ -35,7 +35,7 @@ def read_map(
     `size` is that of a WLED's matrix, `up` the axis of a list of points that points up, and
     `pixels` how many the lanes have, if that is known.
     """
-    text = read_text(path, "export one model alone")
+    text = layout_text(path, "export one model alone")
     try:
         if "```" in text:  # copied from a forum with its code fence
             text = re.sub(r"(?m)^```\w*$", "", text)
@@ -49,7 +49,7 @@ def read_map(
     return shape
 
 
-def read_text(path: Path, remedy: str) -> str:
+def layout_text(path: Path, remedy: str) -> str:
     """Read a layout file. `remedy` is the advice for one that is too large."""
     with open_text(path) as file:
         text = file.read(MAX_CHARACTERS + 1)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ....support.errors import InputError
-from ..maps.reader import read_text
+from ..maps.reader import layout_text
 from ..maps.xml import Attributes, Element, read_elements
 
 LAYOUT, NETWORKS = "xlights_rgbeffects.xml", "xlights_networks.xml"
@@ -20,7 +20,7 @@ def find(folder: Path, name: str) -> Path | None:
 
 def read(path: Path, root: str, wanted: Callable[[Element], object]) -> list[Element]:
     """Return the `wanted` elements of a file, which must have this `root`."""
-    text = read_text(path, "remove what the show does not use")
+    text = layout_text(path, "remove what the show does not use")
     try:
         first, *elements = read_elements(text, wanted)
         if first.path != (root,):
