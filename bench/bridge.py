@@ -51,7 +51,7 @@ def confirm_packets(connection: socket.socket) -> None:
         "version": link.VERSION,
         "size": link.STATUS_BYTES,
         "capabilities": link.Capability.COMPRESSION,
-        "lanes": 16,
+        "lanes": 48,
         "clock_khz": 48_000,
         "capacity": 65_536,
     }

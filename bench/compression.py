@@ -1,11 +1,13 @@
 """What compression gains on a real xLights show, and that it loses nothing on other content."""
 
 from collections.abc import Sequence
+from math import ceil
 from pathlib import Path
 
 import numpy as np
 
 from amaranth_ws2812.gateware import get_chip
+from amaranth_ws2812.gateware.timing import Sender
 from amaranth_ws2812.host.installation.arrays import Bytes
 from amaranth_ws2812.host.link.frame_packets import frame_format, frame_packet
 from amaranth_ws2812.host.output.loop import OutputLoop, Pace
@@ -28,10 +30,11 @@ def read_show() -> Bytes:
         return np.array([frame for frame, _ in shots]).reshape(-1, SHOW_PIXELS, 3)
 
 
-def side_by_side(show: Bytes, count: int) -> list[Bytes]:
-    """Frames of 16 x 1024, each of three moments. Together they sample the whole show evenly."""
-    moments = np.linspace(0, len(show), 3 * count, endpoint=False).astype(int).reshape(3, -1)
-    return [show[three].reshape(-1, 3)[: 16 * 1024].reshape(16, 1024, 3) for three in moments.T]
+def side_by_side(show: Bytes, count: int, lanes: int = 16, pixels: int = 1024) -> list[Bytes]:
+    """Frames of several moments each. Together they sample the whole show evenly."""
+    each = ceil(lanes * pixels / SHOW_PIXELS)
+    moments = np.linspace(0, len(show), each * count, endpoint=False).astype(int).reshape(each, -1)
+    return [np.resize(show[some], (lanes, pixels, 3)) for some in moments.T]
 
 
 def strobe(lanes: int, pixels: int, count: int) -> list[Bytes]:
@@ -42,7 +45,7 @@ def strobe(lanes: int, pixels: int, count: int) -> list[Bytes]:
 def share(frames: Sequence[Bytes]) -> float:
     """The frames' size on the link, against raw."""
     lanes, pixels, _ = frames[0].shape
-    format = frame_format(get_chip("ws2812b"), CLOCK, lanes, 3 * pixels)
+    format = frame_format(get_chip("ws2812b"), Sender(CLOCK), lanes, 3 * pixels)
     parts = [frame_packet(format, frame.reshape(lanes, -1), compress=True) for frame in frames]
     return sum(len(part.body) for part in parts) / sum(part.size for part in parts)
 

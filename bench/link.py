@@ -36,7 +36,7 @@ def compared(frames: Sequence[Bytes], **settings: Any) -> Iterator[tuple[Display
 
     if "strip" not in settings:
         settings["lanes"], settings["pixels"], _ = frames[0].shape
-    with Display.open("sim", raw=True, on_show=check, **settings) as display:
+    with Display.open(raw=True, on_show=check, **{"port": "sim", **settings}) as display:
         yield display, times
     assert len(times) == len(frames), "a frame was lost"
     assert not display.statuses[0].overruns, "a frame came too early"
@@ -71,7 +71,8 @@ def host_time(frames: Sequence[Bytes]) -> float:
     ports: multiprocessing.Queue[int] = SPAWN.Queue()
     SPAWN.Process(target=stand_in, args=(ports,), daemon=True).start()
     port = f"socket://{LOOPBACK}:{ports.get(timeout=60)}"
-    with Display.open(port, lanes=16, pixels=1024, brightness=0.8, max_current="50A") as display:
+    size = dict(zip(("lanes", "pixels"), frames[0].shape, strict=False))
+    with Display.open(port, brightness=0.8, max_current="50A", **size) as display:
         assert display.statuses[0].can(Capability.COMPRESSION), "the encoder would not be timed"
         started = time.process_time()
         for frame in frames:

@@ -36,7 +36,7 @@ def ramps(lanes: int, pixels: int) -> list[NDArray[np.int64]]:
     return [through.reshape(lanes, pixels), np.tile(along, (lanes, 1))]
 
 
-def dither(greys: NDArray[np.int64]) -> Dither:
+def dither(greys: NDArray[np.int64], port: str = "sim") -> Dither:
     times, pictures = [], []
 
     def watch(seconds: float, picture: Levels) -> None:
@@ -45,7 +45,7 @@ def dither(greys: NDArray[np.int64]) -> Dither:
 
     lanes, pixels = greys.shape
     with Display.open(
-        "sim", lanes=lanes, pixels=pixels, brightness=BRIGHTNESS, dither=True, on_show=watch
+        port, lanes=lanes, pixels=pixels, brightness=BRIGHTNESS, dither=True, on_show=watch
     ) as display:
         display.show(np.dstack([greys] * 3).astype(np.uint8))
         display.flush()

@@ -7,7 +7,15 @@ from amaranth.build import Platform
 
 from ..gateware.controller.store import check_capacity
 from ..gateware.controller.top import Controller
-from ..gateware.link import ANY_EXTRAS, LARGEST_CAPACITY, SHOW_ADDRESS, SMOOTH_BYTES, Capability
+from ..gateware.expander import registers_for
+from ..gateware.link import (
+    ANY_EXTRAS,
+    FEW_LANES,
+    LARGEST_CAPACITY,
+    SHOW_ADDRESS,
+    SMOOTH_BYTES,
+    Capability,
+)
 from ..gateware.timing import MAX_LANES
 from ..support.errors import InputError
 from ..support.text import count
@@ -41,6 +49,9 @@ class Board:
     pins: tuple[str, ...]
     #: How many of them are the controller's lanes.
     lanes: int
+    #: Whether the lanes are the outputs of 74AHCT595s. `pins` are then each register's data, the
+    #: shift clock and the latch clock.
+    expander: bool = False
     #: The pin for a strip's far end, or `None` to build without `probe`.
     echo: str | None = None
     #: The most bytes in a frame. It is a power of two, and at most half the RAM.
@@ -86,7 +97,13 @@ class Board:
     unusable_pins: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not 1 <= self.lanes <= min(MAX_LANES, len(self.pins)):
+        if self.expander:
+            if len(self.pins) < (registers := registers_for(self.lanes)) + 2:
+                raise InputError(
+                    f"{self.lanes} lanes need {registers + 2} pins; give one for each shift "
+                    "register's data, then the shift clock and the latch clock"
+                )
+        elif not 1 <= self.lanes <= min(MAX_LANES, len(self.pins)):
             raise InputError(
                 f"{count(self.lanes, 'lane')} on {count(len(self.pins), 'pin')} cannot be built; "
                 f"use 1 to {MAX_LANES} lanes, with a pin for each"
@@ -130,6 +147,8 @@ class Board:
             wired = ("spi_flash_1x", 0) in self.family.platform.resources
             stores = wired and self.flash_bytes > SHOW_ADDRESS
         found = Capability.PROBE if self.echo else Capability(0)
+        if self.lanes > FEW_LANES:
+            found |= Capability.MANY_LANES
         for name in features:
             found |= Capability[name.upper()]
         return found | Capability.STORED_SHOW if features and stores else found
@@ -137,7 +156,7 @@ class Board:
     @property
     def extras(self) -> bool:
         """Whether its controller can do more than show plain frames and probe."""
-        return bool(self.capabilities & ~Capability.PROBE)
+        return bool(self.capabilities & ~(Capability.PROBE | Capability.MANY_LANES))
 
     @property
     def has_button(self) -> bool:
@@ -155,4 +174,5 @@ class Board:
             short_counters=self.short_counters,
             capabilities=self.capabilities,
             button=self.has_button,
+            expander=self.expander,
         )

@@ -48,6 +48,9 @@ _ICEBREAKER = Board(
 _ALL = (
     _ICEBREAKER,
     replace(
+        _ICEBREAKER, name="icebreaker-48", pins=_pins("PMOD1A", *_PMOD), lanes=48, expander=True
+    ),
+    replace(
         _ICEBREAKER,
         name="icesugar",
         platform=ICESugarPlatform,

@@ -14,6 +14,7 @@ from ..support.errors import InputError
 from .board import CONTROLLER_CLOCK, Board
 
 _INPUTS = "rx", "echo", "din", "button", "cipo"
+_REGISTER_JOBS = "ser ", "srclk", "rclk"
 
 
 class Design(ABC):
@@ -51,7 +52,9 @@ class Design(ABC):
         platform.add_clock_constraint(sync.clk, self.clock)
         signals = self.gateware(m, locked) | dict.fromkeys(held, Const(1))
         for job, port in ports.items():
-            buffer = io.Buffer("i" if job in _INPUTS else "o", port)
+            # Flip-flops in the I/O cells give the shift registers' pins equal delays.
+            kind = io.FFBuffer if job.startswith(_REGISTER_JOBS) else io.Buffer
+            buffer = kind("i" if job in _INPUTS else "o", port)
             m.submodules += buffer
             if job in _INPUTS:
                 m.d.comb += signals[job].eq(Mux(locked, buffer.i, signals[job].init))
@@ -117,7 +120,10 @@ class ControllerDesign(Design):
     def __init__(self, board: Board) -> None:
         super().__init__(board)
         self.pins = {"mirror": board.mirror} if board.mirror else {}
-        self.pins |= {f"lane {n}": pin for n, pin in enumerate(board.pins[: board.lanes])}
+        jobs = [f"lane {n}" for n in range(board.lanes)]
+        if board.expander:
+            jobs = [*(f"ser {n}" for n in range(board.lanes // 8)), "srclk", "rclk"]
+        self.pins |= zip(jobs, board.pins, strict=False)
         if board.echo:
             self.pins["echo"] = board.echo
         if board.uart_pins:
@@ -149,6 +155,7 @@ class ControllerDesign(Design):
     def gateware(self, m: Module, locked: Value) -> dict[str, Value]:
         m.submodules.controller = controller = self.board.controller()
         lanes = {f"lane {n}": pin for n, pin in enumerate(controller.dout)}
+        lanes |= {f"ser {n}": pin for n, pin in enumerate(controller.ser)}
         m.submodules.locked = cdc.FFSynchronizer(locked, controller.clock_ready)
         spi = {job: getattr(controller.spi, job) for job in controller.spi.signature.members}
         # Write protection and hold are never used. Their pins are inverted, so 0 keeps them high.

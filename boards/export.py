@@ -4,9 +4,12 @@
 from fractions import Fraction
 from importlib.metadata import version
 
+from amaranth import Module
+
 from ..gateware.arguments import with_order
 from ..gateware.chips import Chip, get_chip
 from ..gateware.decoder import Decoder
+from ..gateware.expander import Expander
 from ..gateware.pixel import Pixel
 from ..gateware.timing import Clock, Timing, format_clock, parse_clock, solve_timing
 from ..gateware.transmitter import Transmitter
@@ -20,8 +23,13 @@ data      one byte for each lane, lane 0 lowest, in wire order ({order}); sent h
 last      these are the frame's final bytes
 valid     data and last are taken in a cycle where both valid and ready are high;
 ready       inside a frame, hold valid high with the next bytes until they are taken
-dout      the waveforms, straight from flip-flops, low when idle
+{pins}
 underrun  bytes came late: the frame has ended, and the rest of it is being discarded"""
+_DOUT = "dout      the waveforms, straight from flip-flops, low when idle"
+_REGISTER_PINS = """\
+ser       the data of each 74AHCT595; lane 8j + i is output i (QA is 0) of register j
+srclk     the shift clock of all registers; these three come straight from flip-flops,
+rclk      the latch clock of all registers; and belong in I/O cells"""
 
 _WISHBONE_PORTS = """\
 rst       synchronous, active high; it clears the registers, and leaves the pixels as they are
@@ -57,21 +65,28 @@ def transmitter_verilog(
     *,
     lanes: int = 1,
     fastest: bool = False,
+    expander: bool = False,
     name: str = "ws2812_tx",
 ) -> str:
     chip = get_chip(chip)
-    timing = solve_timing(chip, clock, fastest=fastest)
-    core = Transmitter(timing, lanes=lanes)
+    timing = solve_timing(chip, clock, fastest=fastest, expander=expander)
+    top = core = Transmitter(timing, lanes=lanes)
+    pins = {"dout": core.dout}
+    if expander:
+        registers, top = Expander(clock, lanes=lanes), Module()
+        top.submodules.transmitter, top.submodules.expander = core, registers
+        top.d.comb += registers.din.eq(core.dout)
+        pins = {pin: getattr(registers, pin) for pin in ("ser", "srclk", "rclk")}
     header = [
         *_about(name, f"a transmitter with {count(lanes, 'lane')}", chip, clock),
         *_waveform(timing, chip),
         "",
-        _TRANSMITTER_PORTS.format(order=chip.order),
+        _TRANSMITTER_PORTS.format(order=chip.order, pins=_REGISTER_PINS if expander else _DOUT),
     ]
     column = core.input
     inputs = {"data": column.p.data, "last": column.p.last, "valid": column.valid}
-    outputs = {"ready": column.ready, "dout": core.dout, "underrun": core.underrun}
-    return flat_module(core, name, header, inputs, outputs)
+    outputs = {"ready": column.ready, **pins, "underrun": core.underrun}
+    return flat_module(top, name, header, inputs, outputs)
 
 
 def wishbone_verilog(

@@ -9,6 +9,7 @@ from .timing import Timing, solve_timing
 
 if TYPE_CHECKING:
     from .decoder import Decoder
+    from .expander import Expander
     from .pixel import Pixel
     from .transmitter import Transmitter
     from .wishbone import WishbonePeripheral
@@ -16,6 +17,7 @@ else:
     __getattr__ = lazy_exports(
         __name__,
         Decoder="decoder",
+        Expander="expander",
         Pixel="pixel",
         Transmitter="transmitter",
         WishbonePeripheral="wishbone",
@@ -26,6 +28,7 @@ __all__ = [
     "Chip",
     "Decoder",
     "Error",
+    "Expander",
     "InputError",
     "Pixel",
     "Timing",

@@ -10,7 +10,7 @@ from .chips import Chip, get_chip
 def whole_number(value: object, least: int, most: int, *, owner: str, things: str) -> int:
     """Return `value` as an `int`, or raise `InputError` if it is not from `least` to `most`.
 
-    `owner` and `things` word the message, as in "a transmitter has 1 to 16 lanes".
+    `owner` and `things` word the message, as in "a transmitter has 1 to 64 lanes".
     """
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{owner} has {least} to {most} {things}, not {value!r}")

@@ -8,6 +8,7 @@ import enum
 from amaranth.lib import data
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 
+from .timing import MAX_LANES
 from .transmitter import TIMING_LAYOUT
 
 VERSION = 1
@@ -28,10 +29,12 @@ TRIAL_CYCLES = 1 << 24
 #: The width and the range of the UART's divisor, which is the clock cycles in one bit.
 DIVISOR_BITS = 9
 DIVISORS = range(4, 1 << DIVISOR_BITS)
-#: The shortest LED bit in clock cycles: the frame store needs this long to feed 16 lanes.
-SHORTEST_PERIOD = 16
-#: The shortest LED bit for a frame with a fade, as the fader needs more time for each level.
-SHORTEST_FADING_PERIOD = 40
+#: The most lanes of a board without `Capability.MANY_LANES`.
+FEW_LANES = 16
+#: The shortest LED bit in clock cycles, for up to `FEW_LANES`: see `shortest_period`.
+SHORTEST_PERIOD, SHORTEST_FADING_PERIOD = 16, 40
+#: With more lanes, a bit that fades needs this many cycles beyond one for each lane.
+FADING_CYCLES = 8
 #: To be dithered or faded, a channel takes this many bytes of a board's capacity.
 SMOOTH_BYTES = 4
 #: Times in packets are counted in ticks.
@@ -61,6 +64,8 @@ class Kind(enum.IntEnum):
 
 #: This bit is set in a packet's kind if its body is compressed.
 COMPRESSED = 0x80
+#: This bit adds 256 to a compressed body's distance. It needs `Capability.MANY_LANES`.
+FAR = 0x40
 
 
 class Capability(enum.IntFlag):
@@ -78,6 +83,9 @@ class Capability(enum.IntFlag):
     SMOOTH_LIGHT = 32
     #: The board can go dark when its host falls silent.
     DARK_AFTER = 64
+    #: The board has more than `FEW_LANES`. With compression it accepts `FAR`, and with
+    #: `MIXED_CHIPS` it accepts `UPPER_LANES`.
+    MANY_LANES = 128
 
 
 ALL_EXTRAS = Capability.MIXED_CHIPS | Capability.SMOOTH_LIGHT | Capability.DARK_AFTER
@@ -98,6 +106,13 @@ def announced(capabilities: Capability, capacity: int) -> Capability:
     return capabilities
 
 
+def shortest_period(lanes: int, *, fading: bool = False) -> int:
+    """The shortest LED bit, in cycles, at which the frame store can feed so many lanes."""
+    if fading:
+        return max(SHORTEST_FADING_PERIOD, lanes + FADING_CYCLES)
+    return max(SHORTEST_PERIOD, lanes)
+
+
 HEADER = data.StructLayout({"kind": 8, "tag": 8})
 
 #: Every frame carries its own settings, so a lost packet or a restart cannot leave stale ones.
@@ -106,21 +121,25 @@ SETTINGS = data.StructLayout({"timing": TIMING_LAYOUT, "lanes": 8, "invert": 1, 
 #: Options for one frame. With every field 0, an `EXTRA_FRAME` acts like a plain `FRAME`.
 EXTRAS = data.StructLayout(
     {
-        "idle_lanes": 16,  # a 1 for each lane that stays idle
+        "idle_lanes": FEW_LANES,  # a 1 for each lane that stays idle
         "dither_bits": 3,  # if not 0, each level is two bytes: fraction, then integer part
         "rgbw": 1,  # a pixel is four levels
         "more": 1,  # further packets carry this frame's other lanes
         "then_dark": 1,  # go black once the host has been silent for `ticks`
         "then_stored": 1,
-        "reserved": 1,
+        "upper_lanes": 1,  # `UPPER_LANES` follows
         "fade_step": 24,  # how far each refresh advances the fade, in 2**-24; 0 for no fade
         "ticks": 32,  # the timeout for those two; in a stored show, the frame's duration
     }
 )
 
+#: `idle_lanes` continued, for the lanes from `FEW_LANES` up. Without it, none of those is idle.
+UPPER_LANES = data.StructLayout({"idle_lanes": MAX_LANES - FEW_LANES})
+
 #: The fields of `EXTRAS` that need each capability. A board without it refuses them unless 0.
 EXTRAS_NEEDING = {
     Capability.MIXED_CHIPS: ("idle_lanes",),
+    Capability.MIXED_CHIPS | Capability.MANY_LANES: ("upper_lanes",),
     Capability.SMOOTH_LIGHT: ("dither_bits", "fade_step"),
     Capability.DARK_AFTER: ("then_dark",),
     Capability.STORED_SHOW: ("then_stored",),
@@ -154,7 +173,8 @@ STATUS = data.StructLayout(
         "stored": 1,  # the flash holds a show
         "playing": 1,  # the stored show, not a host, is driving the strips
         "testing": 1,  # the strips show the test button's pattern
-        "reserved": 2,
+        "expander": 1,  # the lanes pass through shift registers; this never changes
+        "reserved": 1,
         "seen": 8,  # the tag of the last packet with a good CRC
         "shown": 8,  # the tag of the last frame sent to the LEDs, reset included
         "echo_bytes": 16,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil, floor
+from typing import NamedTuple
 
 from ..support.errors import InputError
 from .chips import Chip, Span, Window, get_chip
@@ -13,7 +14,11 @@ from .chips import Chip, Span, Window, get_chip
 Clock = int | float | Fraction | str
 
 #: The most outputs that share one timing in a transmitter.
-MAX_LANES = 16
+MAX_LANES = 64
+#: The outputs of one of an expander's shift registers.
+REGISTER_BITS = 8
+#: The least time between any two edges at a shift register that depend on each other, in ns.
+REGISTER_NS = 20
 
 _SLOWEST_CLOCK, _FASTEST_CLOCK = 10**3, 10**9
 
@@ -34,6 +39,26 @@ def parse_clock(clock: Clock) -> Fraction:
 
 def format_clock(hertz: Fraction | float) -> str:
     return f"{float(hertz) / 1e6:.9g} MHz"
+
+
+def expander_spacing(clock: Clock) -> int:
+    """The fewest cycles between two edges on an expander's lanes: the time to fill a register."""
+    return 2 * REGISTER_BITS * ceil(REGISTER_NS * parse_clock(clock) / 10**9)
+
+
+class Sender(NamedTuple):
+    """What limits a waveform, apart from the chip that receives it."""
+
+    clock: Fraction | int
+    #: Whether the lanes pass through an `Expander`.
+    expander: bool = False
+    #: The shortest bit that can be kept supplied with data, in cycles.
+    shortest_period: int = 0
+
+    @property
+    def spacing(self) -> int:
+        """The fewest cycles between two edges, on any lanes."""
+        return expander_spacing(self.clock) if self.expander else 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,19 +102,23 @@ class Timing:
         yield "reset", self.reset, Span(chip.reset)
 
 
-def solve_timing(chip: Chip | str, clock: Clock, *, fastest: bool = False) -> Timing:
+def solve_timing(
+    chip: Chip | str, clock: Clock, *, fastest: bool = False, expander: bool = False
+) -> Timing:
     """Choose a waveform that is within all of the datasheet's limits.
 
     Its bit is as near the nominal length as possible, or with `fastest` as short as possible.
     High times carry the data, so each is put as near the middle of its range as the low times
     allow. Raises `InputError`, naming the limit and a clock that works, if there is none.
+
+    With `expander`, its edges are also far enough apart for an `Expander`.
     """
-    chip, hertz = get_chip(chip), parse_clock(clock)
-    if timing := find_timing(chip, hertz, fastest=fastest):
+    chip, sender = get_chip(chip), Sender(hertz := parse_clock(clock), expander)
+    if timing := find_timing(chip, sender, fastest=fastest):
         return timing
     raise InputError(
-        f"a {format_clock(hertz)} clock cannot drive {chip.name}: {_broken_limit(chip, hertz)}; "
-        + next_clock(hertz, lambda other: find_timing(chip, other, fastest=fastest))
+        f"a {format_clock(hertz)} clock cannot drive {chip.name}: {broken_limit(chip, sender)}; "
+        + next_clock(hertz, lambda f: find_timing(chip, Sender(f, expander), fastest=fastest))
     )
 
 
@@ -105,15 +134,17 @@ def whole_cycles(span: Span, cycle: Fraction, longest: int = 0) -> range:
     return range(max(1, ceil((span.min or 0) / cycle)), floor((span.max or longest) / cycle) + 1)
 
 
-def find_timing(chip: Chip, hertz: Fraction | int, *, fastest: bool) -> Timing | None:
+def find_timing(chip: Chip, sender: Sender, *, fastest: bool) -> Timing | None:
     """As `solve_timing`, but the result is `None` where no waveform fits."""
-    hertz = Fraction(hertz)
+    hertz, spacing = Fraction(sender.clock), sender.spacing
     cycle = 10**9 / hertz
 
-    def best_high(high: Window, low: Span, period: int) -> int:
+    def best_high(high: Window, low: Span, period: int, least: int, most: int) -> int | None:
         highs, lows = whole_cycles(high, cycle), whole_cycles(low, cycle, chip.pause)
+        least = max(least, highs[0], period - lows[-1])
+        most = min(most, highs[-1], period - lows[0])
         middle = round(Fraction(high.min + high.max, 2) / cycle)
-        return min(max(middle, highs[0], period - lows[-1]), highs[-1], period - lows[0])
+        return min(max(middle, least), most) if least <= most else None
 
     # A period must be the sum of an allowed high and an allowed low, both for a 0 and for a 1.
     periods = whole_cycles(chip.period, cycle, chip.t1h.max + chip.pause)
@@ -122,7 +153,8 @@ def find_timing(chip: Chip, hertz: Fraction | int, *, fastest: bool) -> Timing |
         if not highs or not lows:
             return None
         periods = range(
-            max(periods.start, highs[0] + lows[0]), min(periods.stop, highs[-1] + lows[-1] + 1)
+            max(periods.start, highs[0] + lows[0], sender.shortest_period),
+            min(periods.stop, highs[-1] + lows[-1] + 1),
         )
     nominal, scale = (chip.nominal / cycle).as_integer_ratio()
 
@@ -130,9 +162,13 @@ def find_timing(chip: Chip, hertz: Fraction | int, *, fastest: bool) -> Timing |
         return abs(period * scale - nominal), -period
 
     fallback = None
+    zeros, after_zeros = whole_cycles(chip.t0h, cycle), whole_cycles(chip.t0l, cycle, chip.pause)
     for period in periods if fastest else sorted(periods, key=distance):
-        t0h, t1h = best_high(chip.t0h, chip.t0l, period), best_high(chip.t1h, chip.t1l, period)
-        if t0h >= t1h:
+        # A bit has three edges: all lanes rise, those with a 0 fall, and the others fall.
+        soonest = max(spacing, zeros[0], period - after_zeros[-1])
+        t1h = best_high(chip.t1h, chip.t1l, period, soonest + spacing, period - spacing)
+        t0h = t1h and best_high(chip.t0h, chip.t0l, period, spacing, t1h - spacing)
+        if not t0h or not t1h:
             continue
         reset_bits = ceil(chip.reset_sent / (period * cycle))
         timing = Timing(clock=hertz, t0h=t0h, t1h=t1h, period=period, reset_bits=reset_bits)
@@ -143,9 +179,14 @@ def find_timing(chip: Chip, hertz: Fraction | int, *, fastest: bool) -> Timing |
     return fallback
 
 
-def _broken_limit(chip: Chip, hertz: Fraction) -> str:
-    """Say which of the datasheet's limits this clock cannot meet."""
-    cycle = 10**9 / hertz
+def broken_limit(chip: Chip, sender: Sender) -> str:
+    """Say which of the datasheet's limits the sender cannot meet."""
+    cycle = 10**9 / Fraction(sender.clock)
+    if sender.expander and find_timing(chip, sender._replace(expander=False), fastest=True):
+        return (
+            f"shift registers put {float(sender.spacing * cycle):.0f} ns or more between edges, "
+            f"which does not fit T0H of {chip.t0h}, T1H of {chip.t1h} and T1L of {chip.t1l} ns"
+        )
     steps = f"{float(cycle):.4g} ns cycles"
     for name, span in ("T0H", chip.t0h), ("T1H", chip.t1h), ("T0L", chip.t0l), ("T1L", chip.t1l):
         if not whole_cycles(span, cycle, chip.pause):

@@ -42,7 +42,7 @@ def _fixed_timing(source: object, clock: Clock | None, fastest: bool) -> Timing 
 
 
 class Transmitter(wiring.Component):
-    """Sends frames on 1 to 16 lanes at once. Every bit takes exactly one bit period.
+    """Sends frames on 1 to 64 lanes at once. Every bit takes exactly one bit period.
 
     A full reset comes before the first frame and after every frame.
 

@@ -7,13 +7,15 @@ from amaranth.lib.wiring import In, Out
 from ..support.errors import InputError
 from .arguments import whole_number, with_order
 from .chips import Chip
-from .timing import MAX_LANES, Clock, solve_timing
+from .timing import Clock, solve_timing
 from .transmitter import Transmitter
 
 #: The first register's address, in words. The pixels lie below it.
 CONTROL = 0x8000
 #: The bits of `CONTROL`.
 SEND, REPEAT = 0, 1
+#: It reads a pixel for every lane within one bit, which limits their number.
+_MOST_LANES = 16
 
 #: Wishbone B4 classic as its master sees it: 32 bits, addressed in words.
 BUS = wiring.Signature(
@@ -76,7 +78,7 @@ class WishbonePeripheral(wiring.Component):
     ) -> None:
         self.chip = with_order(chip, order)
         self.timing = solve_timing(self.chip, clock, fastest=fastest)
-        self.lanes = whole_number(lanes, 1, MAX_LANES, owner="the peripheral", things="lanes")
+        self.lanes = whole_number(lanes, 1, _MOST_LANES, owner="the peripheral", things="lanes")
         self.pixels = whole_number(pixels, 1, CONTROL, owner="a lane", things="pixels")
         if self.lanes * self.pixels > CONTROL:
             raise InputError(

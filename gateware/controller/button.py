@@ -6,27 +6,30 @@ from amaranth.lib import cdc, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .. import link, packets
-from ..chips import DEFAULT_CHIP
-from ..timing import Clock, solve_timing
+from ..chips import get_chip
+from ..timing import Clock, Sender, Timing, find_timing, parse_clock, solve_timing
 
 _PIXELS = 60
-#: The pattern's levels. They suit any supply: 16 lanes draw under 300 mA more than when dark.
+#: The pattern's levels. They suit any supply: a lane draws under 19 mA more than when dark.
 _COLOR, _WHITE = 24, 6
 #: A press or a release counts once the button has been steady for this many ticks: 8.5 ms.
 _BOUNCE = 256
 
 
-def _frames(clock: Clock, lanes: int) -> list[bytes]:
+def _frames(timing: Timing, lanes: int) -> list[bytes]:
     """The packets of the pattern and of black.
 
     In the pattern, LED n has only its byte n lit, so the first three LEDs show the strip's colour
-    order. After a gap come as many white LEDs as the lane's number, in groups of five.
+    order. After a gap come as many white LEDs as the lane's number, in groups of five. From lane
+    16 on, that would take too long a strip, so there an LED of the first colour stands for ten.
     """
     pattern = np.zeros((lanes, _PIXELS, 3), np.uint8)
     pattern[:, :3] = _COLOR * np.eye(3)
     for lane in range(lanes):
-        pattern[lane, [4 + n + n // 5 for n in range(lane)]] = _WHITE
-    settings = packets.settings(solve_timing(DEFAULT_CHIP, clock), lanes)
+        tens, ones = divmod(lane, 10) if lane >= link.FEW_LANES else (0, lane)
+        pattern[lane, 4 : 4 + tens, 0] = 3 * _WHITE
+        pattern[lane, [4 + tens + n + n // 5 for n in range(ones)]] = _WHITE
+    settings = packets.settings(timing, lanes)
     bodies = (settings + each.reshape(lanes, -1).T.tobytes() for each in (pattern, 0 * pattern))
     kind = link.Kind.FRAME | link.COMPRESSED
     return [packets.packet(kind, 0, packets.compress(b, 3 * lanes)).lstrip(b"\0") for b in bodies]
@@ -69,7 +72,9 @@ class Button(wiring.Component):
     """
 
     def __init__(self, *, clock: Clock, lanes: int) -> None:
-        self._frames = _frames(clock, lanes)
+        sender = Sender(parse_clock(clock), shortest_period=link.shortest_period(lanes))
+        timing = find_timing(get_chip(), sender, fastest=False) or solve_timing(get_chip(), clock)
+        self._frames = _frames(timing, lanes)
         super().__init__(
             {
                 "pressed": In(1),

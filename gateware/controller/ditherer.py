@@ -4,8 +4,7 @@ from amaranth import Const, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..link import EXTRAS
-from ..timing import MAX_LANES
+from ..link import EXTRAS, FEW_LANES
 from .fader import FINE
 from .store import STORED_BYTES
 
@@ -19,6 +18,11 @@ class Ditherer(wiring.Component):
     In any `2**bits` consecutive refreshes it takes every value once, and the refreshes that round
     up are spread as evenly as possible. Each lane, and each level along a lane, adds a different
     offset to the count, so that neighbouring LEDs do not blink together.
+
+    Parameters
+    ----------
+    lanes
+        The most lanes in a frame.
 
     Members
     -------
@@ -36,14 +40,14 @@ class Ditherer(wiring.Component):
         High if a pixel has four levels instead of three. It must be steady throughout a refresh.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, lanes: int = FEW_LANES) -> None:
         super().__init__(
             {
                 "input": In(FINE),
                 "output": Out(STORED_BYTES),
                 "start": In(1),
                 "bits": In(range(MOST_BITS + 1)),
-                "lanes": In(range(MAX_LANES + 1)),
+                "lanes": In(range(lanes + 1)),
                 "rgbw": In(1),
             }
         )

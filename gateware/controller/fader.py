@@ -80,3 +80,43 @@ class Fader(wiring.Component):
                     m.d.sync += done
                     m.next = "wait"
         return m
+
+
+class FastFader(Fader):
+    """The same results from four bits of the weight in each cycle, for boards with many lanes.
+
+    A level takes 9 cycles in place of 18, at the price of three more adders. While fading, the
+    input is taken a cycle before its result is offered.
+    """
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        given, output, result = self.input, self.output, self.output.p.level
+        # One-hot: the cycles since work on this level began.
+        age, starts = Signal(5), Signal()
+        m.d.comb += starts.eq(given.valid & ~output.valid & ~age.any())
+
+        # Four averagings in a row are one sum, of the result and 1, 2, 4 and 8 times the operands.
+        picks, operands = Signal(WEIGHT_BITS), Signal(data.ArrayLayout(16, 4))
+        first, low, high, total = Signal(16), Signal(18), Signal(18), Signal(20)
+        m.d.sync += picks.eq(Mux(starts | age[0], picks >> 4, self.weight))
+        with m.If(given.valid):
+            level, origin = given.p.level, given.p.origin
+            m.d.sync += [
+                first.eq(Mux(self.fading, origin, level)),
+                *(operands[n].eq(Mux(picks[n], level, origin)) for n in range(4)),
+                low.eq(operands[0] + operands[1].shift_left(1)),
+                high.eq(operands[2] + operands[3].shift_left(1)),
+                total.eq(low + high.shift_left(2)),
+            ]
+
+        done, adding = Mux(self.fading, age[-1], age[0]), age[2:].any()
+        m.d.sync += age.eq(Cat(starts, age[0] & self.fading, age[1:]))
+        m.d.sync += given.ready.eq(Mux(self.fading, age[-2], age[0]))
+        with m.If(age[0] | adding):
+            m.d.sync += result.eq(Mux(self.dark, 0, Mux(age[0], first, (result + total) >> 4)))
+        with m.If(done):
+            m.d.sync += [output.valid.eq(1), output.p.last.eq(given.p.last)]
+        with m.Elif(output.ready):
+            m.d.sync += output.valid.eq(0)
+        return m

@@ -1,11 +1,12 @@
 """Sends frames from the store to the output pins, each with its own settings."""
 
-from amaranth import Const, Module, ResetInserter, Signal
+from amaranth import Cat, Module, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..link import SETTINGS
 from ..transmitter import TIMING_LAYOUT, Transmitter
+from .parser import within
 from .store import READER
 
 
@@ -93,7 +94,7 @@ class LaneDemux(wiring.Component):
 
         # One-hot: the lane whose byte comes next. A column is one byte for every lane.
         lane, column_full = Signal(count), Signal()
-        m.d.sync += column_full.eq((lane & ~(in_use >> 1)).any())
+        m.d.sync += column_full.eq((lane & ~Cat(in_use[1:], 0)).any())
         for n in range(count):
             with m.If(lane[n]):
                 m.d.sync += column.p.data[n].eq(source.p.data)
@@ -101,7 +102,8 @@ class LaneDemux(wiring.Component):
         m.d.comb += self.store.next.eq(self.started)
         m.d.sync += [self.started.eq(0), self.finished.eq(0)]
         with m.If(self.started & self.new):
-            lanes = ~(Const(-1, count) << self.settings.lanes[: count.bit_length()])
+            used = self.settings.lanes[: count.bit_length()]
+            lanes = Cat(within(used, range(n + 1, 1 << len(used))) for n in range(count))
             m.d.sync += [
                 self.timing.eq(self.settings.timing),
                 invert.eq(self.settings.invert),
@@ -126,7 +128,7 @@ class LaneDemux(wiring.Component):
                 m.d.sync += restart.eq(0)
                 m.d.comb += source.ready.eq(1)
                 with m.If(source.valid):
-                    m.d.sync += [lane.eq(lane << 1), column.p.last.eq(source.p.last)]
+                    m.d.sync += [lane.eq(lane.shift_left(1)), column.p.last.eq(source.p.last)]
                     with m.If(column_full):
                         m.d.sync += [lane.eq(0), column.valid.eq(1)]
                         m.next = "offer"

@@ -10,11 +10,14 @@ from ..link import (
     DIVISORS,
     EXTRAS,
     EXTRAS_NEEDING,
+    FADING_CYCLES,
+    FEW_LANES,
     HEADER,
     RATE,
     SETTINGS,
     SHORTEST_FADING_PERIOD,
     SHORTEST_PERIOD,
+    UPPER_LANES,
     Capability,
     Kind,
 )
@@ -22,7 +25,7 @@ from .framing import PACKETS
 from .store import WRITER
 
 
-def _within(value: Value, allowed: range) -> Value:
+def within(value: Value, allowed: range) -> Value:
     """Test `value in allowed` by matching bit patterns, as Yosys uses a carry chain for a `<`."""
     patterns, first = [], allowed.start
     while first < allowed.stop:
@@ -58,6 +61,8 @@ class Parser(wiring.Component):
         frame is taken.
     extras
         That frame's `EXTRAS`, or all zeros for a plain frame. Valid as long as `settings`.
+    idle_lanes
+        A 1 for each of its idle lanes, with those of `UPPER_LANES`. Valid as long as `settings`.
     frame_tag
         That frame's tag. Valid as long as `settings`.
     rate
@@ -86,6 +91,7 @@ class Parser(wiring.Component):
                 "store": Out(WRITER),
                 "settings": Out(SETTINGS),
                 "extras": Out(EXTRAS),
+                "idle_lanes": Out(max(lanes, FEW_LANES)),
                 "frame_tag": Out(8),
                 "rate": Out(stream.Signature(DIVISOR_BITS)),
                 "seen": Out(8),
@@ -99,7 +105,9 @@ class Parser(wiring.Component):
         m = Module()
         byte, arrives = self.packets.bytes.payload, self.packets.bytes.valid
         body, extras = HEADER.size // 8, (HEADER.size + SETTINGS.size) // 8
-        pixels = extras + self._extras * EXTRAS.size // 8
+        upper = extras + self._extras * EXTRAS.size // 8
+        has_upper = "upper_lanes" not in self._lacking
+        pixels = upper + has_upper * UPPER_LANES.size // 8
 
         def is_kind(kind: Kind) -> Value:
             known = self._extras or kind not in (Kind.EXTRA_FRAME, Kind.DESCRIBE)
@@ -113,6 +121,9 @@ class Parser(wiring.Component):
             m.d.sync += at.eq(at << 1)
             with m.If(at[extras - 1] & ~has_extras):
                 m.d.sync += at[extras:].eq(1 << pixels - extras)
+            if has_upper:
+                with m.If(at[upper - 1] & ~self.extras.upper_lanes):
+                    m.d.sync += at[upper:].eq(1 << pixels - upper)
 
         def capture(target: Value, first: int, when: Value | int = 1) -> None:
             for n in range(len(target) // 8):
@@ -138,13 +149,15 @@ class Parser(wiring.Component):
         capture(self.frame_tag, 1, is_frame)
         capture(self.settings.as_value(), body, is_frame)
         capture(rate.as_value(), body, is_rate)
-        asked = Signal(EXTRAS)
+        asked, upper_idle = Signal(EXTRAS), Signal(UPPER_LANES.size if has_upper else 0)
+        m.d.comb += self.idle_lanes.eq(Cat(self.extras.idle_lanes, upper_idle))
         # What is refused is also tied to 0, so that synthesis removes the logic behind it.
         m.d.comb += [self.extras.eq(asked), *(self.extras[name].eq(0) for name in self._lacking)]
         if self._extras:
             capture(asked.as_value(), extras, is_frame)
+            capture(upper_idle, upper, is_frame)
             with m.If(arrives & at[body] & is_frame):
-                m.d.sync += asked.eq(0)
+                m.d.sync += [asked.eq(0), upper_idle.eq(0)]
             with m.If(~at[-1]):
                 m.d.sync += self.store.fine.eq(self.extras.dither_bits.any())
                 m.d.sync += self.store.fraction.eq(self.extras.dither_bits.any())
@@ -169,16 +182,22 @@ class Parser(wiring.Component):
 
         # The checks are repeated after each byte, so their result is ready when the packet ends.
         timing = self.settings.timing
-        slow_enough_to_fade = _within(timing.period, range(SHORTEST_FADING_PERIOD, 256))
+        slow_enough = within(timing.period, range(SHORTEST_PERIOD, 256))
+        slow_enough_to_fade = within(timing.period, range(SHORTEST_FADING_PERIOD, 256))
+        if self._lanes > FEW_LANES:
+            spare = Signal(9)  # its top bit is the sign
+            m.d.sync += spare.eq(timing.period - lanes)
+            slow_enough &= ~spare[-1]
+            slow_enough_to_fade &= within(spare, range(FADING_CYCLES, 256))
         checks = Cat(
             timing.t0h != 0,
             timing.t0h < timing.t1h,
             timing.t1h < timing.period,
-            _within(timing.period, range(SHORTEST_PERIOD, 256)),
+            slow_enough,
             timing.reset_bits != 0,
-            _within(self.settings.lanes, range(1, self._lanes + 1)),
+            within(self.settings.lanes, range(1, self._lanes + 1)),
             (self.settings.reserved == 0) & even & ~self.store.overflow,
-            ~Cat(asked[name] for name in ("reserved", *self._lacking)).any()
+            ~Cat(asked[name] for name in self._lacking).any()
             & (~self.extras.fade_step.any() | slow_enough_to_fade),
         )
         passed, frame_ok, rate_ok = Signal.like(checks), Signal(), Signal()
@@ -187,7 +206,7 @@ class Parser(wiring.Component):
         with m.If(age[-1]):
             m.d.sync += passed.eq(checks)
             m.d.sync += rate_ok.eq(
-                is_rate & at[body + RATE.size // 8] & _within(rate.divisor, DIVISORS)
+                is_rate & at[body + RATE.size // 8] & within(rate.divisor, DIVISORS)
             )
         with m.Elif(at[0]):
             m.d.sync += rate_ok.eq(0)

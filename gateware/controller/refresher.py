@@ -4,9 +4,9 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..link import EXTRAS
+from ..link import EXTRAS, FEW_LANES
 from .ditherer import Ditherer
-from .fader import WEIGHT_BITS, Fader
+from .fader import WEIGHT_BITS, Fader, FastFader
 from .fine_store import FINE_READER
 from .store import READER
 
@@ -19,6 +19,11 @@ class Refresher(wiring.Component):
     A refresh that is not in the middle of a fade saves its levels in the store, as the origins that
     the next fade starts from. If a frame with a fade arrives during another fade, one more refresh
     is sent and saved first. The new fade thus starts from what the LEDs show, with no jump.
+
+    Parameters
+    ----------
+    lanes
+        The most lanes in a frame.
 
     Members
     -------
@@ -66,8 +71,9 @@ class Refresher(wiring.Component):
         idle lanes, or is too large.
     """
 
-    def __init__(self) -> None:
-        self._ditherer = Ditherer()
+    def __init__(self, *, lanes: int = FEW_LANES) -> None:
+        self._ditherer = Ditherer(lanes=lanes)
+        self._fader = FastFader() if lanes > FEW_LANES else Fader()
         flags = "new", "counts", "dark", "more", "refreshing", "fading", "lit", "busy"
         super().__init__(
             {
@@ -86,7 +92,7 @@ class Refresher(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         store, extras = self.store, self.extras
-        m.submodules.fader = fader = Fader()
+        m.submodules.fader = fader = self._fader
         m.submodules.ditherer = ditherer = self._ditherer
         wiring.connect(m, wiring.flipped(store.levels), fader.input)
         wiring.connect(m, fader.output, ditherer.input)
@@ -143,7 +149,7 @@ class Refresher(wiring.Component):
                         ditherer.rgbw.eq(extras.rgbw),
                         fader.fading.eq(fades),
                         self.dark.eq(0),
-                        whole.eq(~extras.idle_lanes.any()),
+                        whole.eq(~extras.idle_lanes.any() & ~extras.upper_lanes),
                         step.eq(extras.fade_step),
                         progress.eq(0),
                     ]

@@ -1,11 +1,12 @@
 """The whole controller: UART in, strips out."""
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, ResetInserter, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...support.errors import InputError
 from .. import link
+from ..expander import Expander
 from ..link import Capability
 from ..timing import Clock, format_clock, parse_clock
 from .autoplay import Autoplay
@@ -47,6 +48,8 @@ class Controller(wiring.Component):
         What it can do beyond showing plain frames. Only the logic for these is built.
     button
         Whether to build the test button. It needs one of `link.ANY_EXTRAS`.
+    expander
+        Whether the lanes pass through shift registers.
 
     Members
     -------
@@ -56,6 +59,12 @@ class Controller(wiring.Component):
         The UART's line to the host.
     dout
         The strips' data, a bit for each lane. Each comes straight from a flip-flop.
+    ser
+        With `expander`, the registers' data, which takes the place of `dout`: see `Expander`.
+    srclk
+        With `expander`, their shift clock.
+    rclk
+        With `expander`, their latch clock.
     mirror
         Lane 0 once more, for an LED on the board itself. It is never inverted.
     echo
@@ -65,7 +74,7 @@ class Controller(wiring.Component):
     button
         High while the test button is pressed.
     clock_ready
-        High once the `sync` clock is steady. The flash is not read before that.
+        High once the `sync` clock is steady. The flash and the registers are not used before.
     activity
         For an LED: it changes with every frame of a host's that is shown. It is low while the
         flash is selected, because an iCEBreaker v1.1a also selects its PSRAM with that LED's pin,
@@ -94,6 +103,7 @@ class Controller(wiring.Component):
         short_counters: bool = False,
         capabilities: Capability = Capability.PROBE,
         button: bool = False,
+        expander: bool = False,
     ) -> None:
         self._clock = parse_clock(clock)
         self._base_divisor = round(self._clock / link.BASE_BAUD)
@@ -104,11 +114,17 @@ class Controller(wiring.Component):
             )
         self._capacity, self._spram, self._capabilities = capacity, spram, capabilities
         self._short_counters, self._has_button = short_counters, button
+        self._expander = Expander(clock, lanes=lanes) if expander else None
+        if lanes > link.FEW_LANES:
+            self._capabilities |= Capability.MANY_LANES
         super().__init__(
             {
                 "rx": In(1, init=1),
                 "tx": Out(1, init=1),
                 "dout": Out(lanes),
+                "ser": Out(lanes // 8 * expander),
+                "srclk": Out(1),
+                "rclk": Out(1),
                 "mirror": Out(1),
                 "echo": In(1),
                 "spi": Out(SPI),
@@ -137,7 +153,7 @@ class Controller(wiring.Component):
 
         packets = deframer.output
         if Capability.COMPRESSION in capabilities:
-            m.submodules.unpacker = unpacker = Unpacker()
+            m.submodules.unpacker = unpacker = Unpacker(far=Capability.MANY_LANES in capabilities)
             wiring.connect(m, packets, unpacker.input)
             packets = unpacker.output
         wiring.connect(m, packets, parser.packets)
@@ -177,6 +193,11 @@ class Controller(wiring.Component):
             wiring.connect(m, parser.store, store.writer)
             wiring.connect(m, store.reader, demux.store)
             m.d.comb += status.sending.eq(demux.busy | store.reader.waiting)
+        if expander := self._expander:
+            m.submodules.expander = ResetInserter(~self.clock_ready)(expander)
+            m.d.comb += [expander.din.eq(demux.dout), status.expander.eq(1)]
+            m.d.comb += [self.ser.eq(expander.ser), self.srclk.eq(expander.srclk)]
+            m.d.comb += self.rclk.eq(expander.rclk)
         if Capability.PROBE in capabilities:
             m.submodules.listener = echo = Echo(clock=self._clock)
             m.d.comb += [
@@ -235,7 +256,7 @@ class Controller(wiring.Component):
             button=self._has_button,
         )
         parts.store = store = FineStore(capacity=self._capacity, spram=self._spram)
-        parts.refresher = refresher = Refresher()
+        parts.refresher = refresher = Refresher(lanes=max(len(self.dout), link.FEW_LANES))
         arbiter, show, packets = autoplay.arbiter, autoplay.show, parser.packets
 
         wiring.connect(m, receiver.output, arbiter.uart)
@@ -275,7 +296,7 @@ class Controller(wiring.Component):
             refresher.go_dark.eq(autoplay.go_dark),
             refresher.paused.eq(autoplay.paused),
             refresher.finished.eq(demux.finished),
-            demux.idle_lanes.eq(parser.extras.idle_lanes),
+            demux.idle_lanes.eq(parser.idle_lanes),
             demux.new.eq(refresher.new),
             demux.counts.eq(refresher.counts),
             self.refresh.first.eq(refresher.new | refresher.dark),

@@ -11,7 +11,7 @@ from ...boards import DEFAULT_BOARD, simulated_board
 from ...gateware.chips import DEFAULT_CHIP, get_chip
 from ...support.errors import InputError
 from ...support.files import replacing
-from .console import print_json, progress, say
+from .console import notice, print_json, progress, say
 from .options import BoardOption, ChipOption, JsonOption, PortOption, UartOption
 
 if TYPE_CHECKING:
@@ -29,7 +29,8 @@ PinsOption = Annotated[
     typer.Option(
         "--pins",
         metavar="P,P,...",
-        help="Such as PMOD1A:1,PMOD1A:2. One a lane; for the pixel DIN, DOUT, red, green, blue.",
+        help="Such as PMOD1A:1,PMOD1A:2. One a lane; with shift registers, the data of each, "
+        "SRCLK and RCLK; for the pixel DIN, DOUT, red, green, blue.",
     ),
 ]
 EchoOption = Annotated[
@@ -119,7 +120,12 @@ def _design(
     board, sheet = board_with(name, uart_pins), get_chip(chip)
     if pins is not None:
         chosen = tuple(pins.replace(",", " ").split())
-        board = replace(board, pins=chosen, lanes=len(chosen))
+        expander = board.expander and design == "controller"
+        lanes = 8 * max(1, len(chosen) - 2) if expander else len(chosen)
+        board = replace(board, pins=chosen, lanes=lanes, expander=expander)
+        if echo_pin is None and (board.echo or "").upper() in map(str.upper, chosen):
+            notice(f"{board.echo} is no longer the echo pin; for `probe`, add --echo-pin.")
+            board = replace(board, echo=None)
     if echo_pin is not None:
         board = replace(board, echo=None if echo_pin.lower() == "none" else echo_pin)
     return PixelDesign(board, sheet) if design == "pixel" else ControllerDesign(board)

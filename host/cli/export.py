@@ -25,6 +25,7 @@ class Core(StrEnum):
 _TAKEN_BY = {
     "lanes": ((Core.transmitter, Core.wishbone), "a transmitter or the wishbone core"),
     "fastest": ((Core.transmitter, Core.wishbone), "a transmitter or the wishbone core"),
+    "expander": ((Core.transmitter,), "a transmitter"),
     "pixels": ((Core.wishbone,), "the wishbone core"),
     "order": ((Core.wishbone, Core.pixel), "a pixel or the wishbone core"),
 }
@@ -41,7 +42,10 @@ def export(
     clock: ClockOption,
     chip: ChipOption = DEFAULT_CHIP,
     lanes: Annotated[
-        int, typer.Option(metavar="N", help="Outputs of a transmitter or wishbone core, 1 to 16.")
+        int,
+        typer.Option(
+            metavar="N", help="Outputs of a transmitter (1 to 64) or wishbone core (1 to 16)."
+        ),
     ] = 1,
     pixels: Annotated[
         int | None, typer.Option(metavar="N", help="Pixels on each lane of the wishbone core.")
@@ -50,6 +54,9 @@ def export(
         str | None, typer.Option(metavar="GRB", help="The colour order, if not the chip's own.")
     ] = None,
     fastest: FastestOption = False,
+    expander: Annotated[
+        bool, typer.Option("--expander", help="Drive the lanes through 74AHCT595 shift registers.")
+    ] = False,
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="Another name for the module.")
     ] = None,
@@ -60,6 +67,7 @@ def export(
     options = {
         "lanes": None if lanes == 1 else lanes,
         "fastest": fastest or None,
+        "expander": expander or None,
         "pixels": pixels,
         "order": order,
         "name": name,

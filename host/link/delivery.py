@@ -41,10 +41,13 @@ class Delivery:
         )
         self._settle()
 
-    def send(self, frame: Sequence[Packet], skip: int = 0) -> None:
-        """Send all but the first `skip` packets. This blocks only while the link is full."""
+    def send(self, frame: Sequence[Packet], skip: int = 0, start: float | None = None) -> None:
+        """Send all but the first `skip` packets. This blocks only while the link is full.
+
+        With `start`, the packets are written in the background from that time on.
+        """
         self.make_room()
-        self._transmit(frame, skip if self._tags else 0)
+        self._transmit(frame, skip if self._tags else 0, start)
         if self.occupied:
             # The length of the board's own frame is unknown, so filler cannot pace the next one.
             self.confirm()
@@ -102,19 +105,23 @@ class Delivery:
             )
             self._tags = []
 
-    def _transmit(self, frame: Sequence[Packet], skip: int = 0) -> None:
+    def _transmit(self, frame: Sequence[Packet], skip: int = 0, start: float | None = None) -> None:
         self.last, self._tags, self._errors_before = frame, [], self._connection.errors
         self._count += 1
         tags: list[int] = []
         for packet in frame[skip:]:
             tags.append(self._connection.new_tag(() if packet.more else tuple(tags)))
-            self._port.write(self.pacer.fill(tags[-1], packet, self._port.now()))
+            data = self.pacer.fill(tags[-1], packet, max(self._port.now(), start or 0))
+            if start is None:
+                self._port.write(data)
+            else:
+                self._port.write_at(start, data)
         self._tags = tags
 
     def _backlog(self) -> float:
         """How long the line is still busy. An emulator is slow, so only its answers show that."""
         if self._port.slowdown > 1:
-            return self.pacer.unanswered_seconds
+            return self.pacer.unanswered_seconds + self.pacer.lag
         return max(0, self.pacer.line_free - self._port.now())
 
     def _await(self, condition: Callable[[], bool]) -> bool:

@@ -6,6 +6,8 @@ bunches writes. Replies only keep the queue short.
 """
 
 from collections import deque
+from collections.abc import Sequence
+from copy import copy
 from math import ceil
 
 from ...gateware import packets
@@ -33,13 +35,17 @@ class Pacer:
         self._format: Format | None = None
         # For how long after those bytes the strips will still be busy.
         self._busy_after = 0.0
+        # How long the filler at the end of those bytes lasts.
+        self._filler = 0.0
         # The longest body so far, before compression.
         self._largest = 0
         # The tag of each packet that the board has not answered, and its time on the line.
         self._unanswered: deque[tuple[int, float]] = deque()
+        #: How much later than another board's its packets are sent. Answers may be that much later.
+        self.lag = 0.0
 
     def fill(self, tag: int, packet: Packet, now: float) -> bytes:
-        """A frame's packet with its filler, to be written now."""
+        """A frame's packet with its filler, to be written at the time `now`."""
         format, data = packet.format, packets.packet(packet.kind, tag, packet.body)
         # A frame with other settings than the last begins with an extra reset.
         busy = format.busy + (format != self._format) * format.reset
@@ -61,7 +67,17 @@ class Pacer:
         after = max(after, packet.more * 2 * STATUS_BYTES)
         self._format, self._refresh_delay = format, packet.refreshes * busy
         self._busy_after = finished - after * self._byte
+        self._filler = after * self._byte
         return self._note(tag, bytes(before) + data + bytes(after), now)
+
+    def time_to_latch(self, frame: Sequence[Packet]) -> float:
+        """How long after the next write began the LEDs would show `frame`, if that were it."""
+        trial = copy(self)
+        trial.line_free, trial._unanswered = 0, deque()
+        for packet in frame:
+            reset = (packet.format != trial._format) * packet.format.reset
+            trial.fill(1, packet, 0)
+        return trial.line_free - trial._filler + reset + packet.format.latch
 
     def ping(self, tag: int, now: float) -> bytes:
         """The bytes of a ping, to be written now. Its time on the line is tracked too."""
@@ -79,7 +95,7 @@ class Pacer:
             while waiting.popleft()[0] != seen:
                 pass
         queued = self.unanswered_seconds - (waiting[0][1] if waiting else 0)
-        return queued < _WINDOW and len(waiting) < _WINDOW_FRAMES
+        return queued < _WINDOW + self.lag and len(waiting) < _WINDOW_FRAMES
 
     @property
     def unanswered_seconds(self) -> float:

@@ -3,6 +3,8 @@
 import errno
 import os
 import time
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Protocol
 
@@ -32,6 +34,9 @@ class Port(Protocol):
         """Change the baud rate. Return False if the port cannot use that rate."""
 
     def write(self, data: bytes) -> None: ...
+
+    def write_at(self, moment: float, data: bytes) -> None:
+        """Return at once, and write `data` at `moment`, or after earlier data if that is later."""
 
     def read(self, timeout: float) -> bytes:
         """Return the bytes received, waiting up to `timeout` for the first. Empty if none came."""
@@ -79,6 +84,8 @@ class SerialPort:
         self._device: tuple[object, ...] | None = None
         self._baud, self._is_pty = BASE_BAUD, False
         self._max_baud: int | None = None
+        # The thread for `write_at`, which starts when it is first needed, and its jobs.
+        self._writer, self._writes = ThreadPoolExecutor(1), deque[Future[None]]()
 
     def open(self) -> None:
         self.close()
@@ -115,6 +122,8 @@ class SerialPort:
             self._serial.set_low_latency_mode(True)
 
     def close(self) -> None:
+        with suppress(LinkError):
+            self._finish_writes()
         # pyserial forgets to close a socket:// port whose other end has gone.
         socket = getattr(self._serial, "_socket", None)
         try:
@@ -127,6 +136,7 @@ class SerialPort:
                 socket.close()
 
     def set_baud(self, baud: int) -> bool:
+        self._finish_writes()
         if self._max_baud and baud > self._max_baud:
             return False
         try:
@@ -141,17 +151,39 @@ class SerialPort:
         return True
 
     def write(self, data: bytes) -> None:
+        self._finish_writes()
+        try:
+            self._write(data)
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def write_at(self, moment: float, data: bytes) -> None:
+        def write() -> None:
+            self.sleep_until(moment)
+            self._write(data)
+
+        self._finish_writes(wait=False)
+        self._writes.append(self._writer.submit(write))
+
+    def _finish_writes(self, *, wait: bool = True) -> None:
+        """Raise the error of any write in the background, and with `wait` see them all done."""
+        while self._writes and (wait or self._writes[0].done()):
+            if error := self._writes.popleft().exception():
+                for later in self._writes:
+                    later.cancel()
+                self._writes.clear()
+                raise self._failure(error) from None
+
+    def _write(self, data: bytes) -> None:
         # Write at most 10 ms of data at a time, so that one timeout suits every rate and size.
         size = self._baud // 1000
-        try:
-            for start in range(0, len(data), size):
-                self._serial.write(data[start : start + size])
-        except serial.SerialTimeoutException:
-            raise LinkError(
-                f"{self.name} takes no data; unplug the board and plug it in again"
-            ) from None
-        except OSError:
-            raise self._unplugged() from None
+        for start in range(0, len(data), size):
+            self._serial.write(data[start : start + size])
+
+    def _failure(self, error: BaseException) -> LinkError:
+        if isinstance(error, serial.SerialTimeoutException):
+            return LinkError(f"{self.name} takes no data; unplug the board and plug it in again")
+        return self._unplugged()
 
     def read(self, timeout: float) -> bytes:
         # Changing pyserial's timeout would set up the whole port again, so this polls.

@@ -14,6 +14,7 @@ from ...gateware.link import ANY_EXTRAS, Capability, Kind
 from .connection import Connection, format_baud
 from .delivery import Delivery
 from .frame_packets import Format, Packet, frame_format, frame_packet
+from .pacing import Pacer
 from .ports import Port, SerialPort
 from .rates import Rates
 from .reconnector import HEARTBEAT, Reconnector
@@ -24,6 +25,8 @@ log = logging.getLogger(__name__)
 
 #: How long to leave a board alone before asking again, in seconds.
 _POLL = 0.005
+#: The time allowed for making the next frame before the line runs dry, in seconds.
+AHEAD = 0.002
 
 
 class Link:
@@ -106,8 +109,8 @@ class Link:
     ) -> Format:
         """Refuse a frame of `length` bytes a lane that this board cannot show."""
         self.status.check_size(lanes, length, chip.bytes_per_pixel)
-        clock = self.status.clock_khz * 1000
-        return frame_format(chip, clock, lanes, length, fastest=fastest, invert=invert)
+        sender = self.status.sender(lanes)
+        return frame_format(chip, sender, lanes, length, fastest=fastest, invert=invert)
 
     def send(
         self, data: NDArray[np.uint8], chip: Chip, *, invert: bool = False, fastest: bool = False
@@ -118,27 +121,40 @@ class Link:
         self.send_packets([frame_packet(format, data, compress=compress)])
 
     def send_packets(
-        self, frame: Sequence[Packet], timeout: float | None = None, skip: int = 0
+        self,
+        frame: Sequence[Packet],
+        timeout: float | None = None,
+        skip: int = 0,
+        start: float | None = None,
     ) -> None:
         """Send a frame, or its first few packets. This blocks only while the link is full.
 
         `timeout` is how long the frame tells the board to wait for a silent host. `skip` leaves
-        out packets that have been sent and confirmed already.
+        out packets that have been sent and confirmed already. With `start`, which is for keeping
+        boards in step, the packets are written in the background from that time on.
         """
         self._given += not frame[-1].more
         self._ping_interval, self._released = timeout / 4 if timeout else inf, False
         with self._reconnector.using_board() as present:
             if present:
-                self._delivery.send(frame, skip)
+                self._delivery.send(frame, skip, start)
                 return
         self._delivery.hold_for_resend(frame)
 
-    def wait(self) -> None:
-        """Return when a new frame would go out at once, and not queue behind another."""
+    @property
+    def pacer(self) -> Pacer:
+        return self._delivery.pacer
+
+    def make_room(self) -> None:
+        """Return when the board has answered enough for another frame to be sent."""
         with self._reconnector.using_board() as present:
             if present:
                 self._delivery.make_room()
-        self.sleep_until(self._delivery.pacer.line_free - 0.002 if present else self.now() + 0.02)
+
+    def wait(self) -> None:
+        """Return when a new frame would go out at once, and not queue behind another."""
+        self.make_room()
+        self.sleep_until(self.pacer.line_free - AHEAD if self.present else self.now() + 0.02)
 
     def sleep_until(self, moment: float) -> None:
         """Sleep, pinging often enough that the board's watchdog does not expire."""

@@ -62,6 +62,9 @@ class SimPort:
     def write(self, data: bytes) -> None:
         self.ftdi.write(data)
 
+    def write_at(self, moment: float, data: bytes) -> None:
+        self.ftdi.write_at(moment, data)
+
     def read(self, timeout: float) -> bytes:
         return self.ftdi.read(timeout)
 

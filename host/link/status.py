@@ -5,6 +5,7 @@ from math import ceil
 from typing import NamedTuple
 
 from ...gateware import link
+from ...gateware.timing import Sender
 from ...support.errors import InputError
 from ...support.text import count
 
@@ -39,6 +40,8 @@ class Status(NamedTuple):
     show_damaged: int = 0
     show_frames: int = 0
     show_milliseconds: int = 0
+    # This is in every status. It comes last so that the fields above keep their places.
+    expander: int = 0
 
     def can(self, capability: link.Capability) -> bool:
         """Whether the board has this capability or, given several, any of them."""
@@ -49,6 +52,12 @@ class Status(NamedTuple):
     def smooth_channels(self) -> int:
         """The most channels, over all lanes, that the board can dither or blend."""
         return self.capacity // link.SMOOTH_BYTES * self.can(link.Capability.SMOOTH_LIGHT)
+
+    def sender(self, lanes: int, *, fading: bool = False) -> Sender:
+        """What limits the board's waveform for a frame of so many lanes."""
+        return Sender(
+            self.clock_khz * 1000, bool(self.expander), link.shortest_period(lanes, fading=fading)
+        )
 
     def check_size(self, lanes: int, length: int, pixel_bytes: int) -> None:
         """Refuse a frame of `length` bytes a lane that this board cannot hold."""

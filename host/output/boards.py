@@ -12,8 +12,9 @@ from ...gateware.link import ANY_EXTRAS
 from ...support.errors import Error, InputError
 from ..installation.arrays import Floats, Levels
 from ..installation.config import Config
+from ..link.frame_packets import Packet
 from ..link.ports import Port
-from ..link.session import Link
+from ..link.session import AHEAD, Link
 from .encoder import FrameEncoder
 from .shared_supply import SharedSupply
 
@@ -58,6 +59,12 @@ class Boards:
                 raise InputError(f"{which}{error}") from None
             self.links.append(link)
         self._pool = stack.enter_context(ThreadPoolExecutor(len(self.links)))
+        # Real boards share the computer's clock. Virtual ones were all switched on at time 0.
+        kinds = {board.simulated for board in config.boards}
+        self._in_step = len(self.links) > 1 and len(kinds) == 1
+        if self._in_step:
+            latest = max(link.now() for link in self.links)
+            self.each(lambda _, link: link.sleep_until(latest))
         self._epochs = [link.now() for link in self.links]
         self._divide_supply()
 
@@ -167,15 +174,49 @@ class Boards:
     ) -> None:
         """Send each board's turns in its `order`, between its entries in `skips` and `stops`."""
 
+        frames = {}
+        for index, encoder in self.encoders.items():
+            skip, stop = skips[index] if skips else 0, stops[index] if stops else None
+            if range(len(encoder.turns))[skip:stop]:
+                own = order[index] if order else ()
+                packets = encoder.packets(wires[index], seconds, order=own, counted=counted)
+                frames[index] = packets[:stop], skip
+        starts = self._starts({index: frame[skip:] for index, (frame, skip) in frames.items()})
+
         def transmit(index: int, link: Link) -> None:
-            if encoder := self.encoders.get(index):
-                skip, stop = skips[index] if skips else 0, stops[index] if stops else None
-                if range(len(encoder.turns))[skip:stop]:
-                    own = order[index] if order else ()
-                    packets = encoder.packets(wires[index], seconds, order=own, counted=counted)
-                    link.send_packets(packets[:stop], encoder.timeout, skip)
+            if index in frames:
+                (frame, skip), timeout = frames[index], self.encoders[index].timeout
+                link.send_packets(frame, timeout, skip, starts.get(index))
 
         self.each(transmit)
+
+    def _starts(self, frames: dict[int, list[Packet]]) -> dict[int, float]:
+        """When each board's packets must be written for all to latch together.
+
+        The board that needs longest starts as soon as its line is free, and the others later.
+        """
+        if not self._in_step:
+            return {}
+        self.each(lambda index, link: link.make_room() if index in frames else None)
+        pacers = {n: self.links[n].pacer for n in frames if self.links[n].present}
+        needs = {n: pacer.time_to_latch(frames[n]) for n, pacer in pacers.items()}
+        now = max(link.now() for link in self.links)
+        latch = max(
+            (max(now, pacer.line_free) + needs[n] for n, pacer in pacers.items()), default=0
+        )
+        for index, pacer in pacers.items():
+            pacer.lag = max(needs.values()) - needs[index]
+        return {index: latch - need for index, need in needs.items()}
+
+    def wait(self) -> None:
+        """Block until a frame sent now would not queue behind another."""
+        if self._in_step and not self.absent:
+            # A board whose packets are held back must not keep the others' lines waiting.
+            self.each(lambda _, link: link.make_room())
+            first = min(link.pacer.line_free for link in self.links)
+            self.each(lambda _, link: link.sleep_until(first - AHEAD))
+        else:
+            self.each(lambda _, link: link.wait())
 
     def fade_on_boards(self, config: Config, colors: Levels) -> Callable[[float], None] | None:
         """Return a function that makes the boards fade from what they show to `colors`.

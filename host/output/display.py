@@ -213,7 +213,7 @@ class Display:
 
     def wait(self) -> None:
         """Block until a frame shown now would not queue behind another."""
-        self._boards.each(lambda _, link: link.wait())
+        self._boards.wait()
 
     def confirm(self) -> None:
         """Block until every board confirms the last frame, or raise `Error`.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...gateware import link
 from ...gateware.link import Capability
-from ...gateware.timing import MAX_LANES
+from ...gateware.timing import Sender, find_timing
 from ...support.errors import InputError
 from ...support.text import count
 from ..installation.arrays import Levels
@@ -39,9 +39,10 @@ class FrameEncoder:
     def __init__(self, config: Config, index: int, status: Status) -> None:
         self._status, self._invert = status, config.boards[index].invert
         self._name = f"board {index + 1}" if len(config.boards) > 1 else "this board"
-        self._groups = group_lanes(
-            config.layout.boards[index], status.clock_khz * 1000, status.capacity
-        )
+        lanes = config.layout.boards[index]
+        fading = config.blend and status.can(Capability.SMOOTH_LIGHT)
+        self._sender = status.sender(min(max(lanes) + 1, status.lanes), fading=fading)
+        self._groups = group_lanes(lanes, self._sender, status.capacity)
         for group in self._groups:
             status.check_size(group.lanes, group.length, group.chip.bytes_per_pixel)
         #: The size and timing of each turn's packet.
@@ -71,10 +72,7 @@ class FrameEncoder:
         """Whether the board would really dither these strips if it were asked to."""
         if self.takes_turns:
             return False
-        try:
-            format = self._format(self._groups[0], refreshed=True)
-        except InputError:  # the bit period is too short for the board to refresh with
-            return False
+        format = self._format(self._groups[0], refreshed=True)
         return format.levels <= self._status.smooth_channels and 2 * format.refresh <= LONGEST_CYCLE
 
     @property
@@ -111,6 +109,9 @@ class FrameEncoder:
         """
         if not status.held_channels or self.takes_turns:
             return None
+        sender = self._status.sender(status.held_lanes, fading=True)
+        if not find_timing(self._groups[0].chip, sender, fastest=True):
+            return None
         shape = status.held_lanes, status.held_channels // status.held_lanes
         if shape == wire.shape:
             return wire
@@ -119,7 +120,8 @@ class FrameEncoder:
     def fading_packet(self, wire: Levels, seconds: float) -> Packet:
         """A packet of any shape that fades in over `seconds`, even if blend is off."""
         group = self._groups[0]._replace(numbers=[len(wire) - 1], length=wire.shape[1])
-        return self._packet(self._format(group, refreshed=True), wire, seconds)
+        sender = self._status.sender(len(wire), fading=True)
+        return self._packet(self._format(group, sender, refreshed=True), wire, seconds)
 
     def _packet(self, format: Format, wire: Levels, fade: float, **extras: int) -> Packet:
         if (steps := fade / format.refresh) >= _FEWEST_STEPS:
@@ -134,13 +136,16 @@ class FrameEncoder:
         # The lanes of other turns stay idle. They get zeros, which compress to little.
         own = np.zeros((group.lanes, group.length), np.uint8)
         own[group.numbers] = wire[group.numbers, : group.length]
-        idle = sum(1 << lane for lane in range(MAX_LANES) if lane not in group.numbers)
+        lanes = max(link.FEW_LANES, group.lanes)
+        idle = sum(1 << lane for lane in range(lanes) if lane not in group.numbers)
         return self._packet(self.formats[number], own, 0, idle_lanes=idle, **extras)
 
-    def _format(self, group: LaneGroup, *, refreshed: bool = False) -> Format:
+    def _format(
+        self, group: LaneGroup, sender: Sender | None = None, *, refreshed: bool = False
+    ) -> Format:
         return frame_format(
             group.chip,
-            self._status.clock_khz * 1000,
+            sender or self._sender,
             group.lanes,
             group.length,
             fastest=group.fastest,
@@ -150,7 +155,7 @@ class FrameEncoder:
 
     def _check_turns(self, config: Config, index: int) -> None:
         status, timings = self._status, f"the strips need {len(self._groups)} different timings"
-        first, *others = group_lanes(config.layout.boards[index], status.clock_khz * 1000, maxsize)
+        first, *others = group_lanes(config.layout.boards[index], self._sender, maxsize)
         if not others:
             timings = "the strips together are too long for one packet"
         if not status.can(Capability.MIXED_CHIPS):
@@ -198,7 +203,8 @@ class FrameEncoder:
         each = (self._format(group).refresh - empty) / pixels
         most = max(1, floor((LONGEST_CYCLE / 2 - empty - 4e-6) / each))
         lanes = ceil(pixels * len(group.numbers) / most)
-        boards = f", on {ceil(lanes / MAX_LANES)} boards" if lanes > MAX_LANES else ""
+        own = self._status.lanes
+        boards = f", on {ceil(lanes / own)} boards" if lanes > own else ""
         return (
             f"Going on without dither: lanes of {pixels} pixels refresh only "
             f"{1 / format.refresh:.0f} times a second, so it would flicker. {lanes} lanes of up to "

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from ...gateware.chips import Chip
 from ...gateware.shared_timing import accepted_times, intersect_chips
-from ...gateware.timing import find_timing, solve_timing
+from ...gateware.timing import Sender
 from ...support.errors import InputError
 from ..installation.layout import Lane
-from ..link.frame_packets import frame_format
+from ..link.frame_packets import board_timing, frame_format
 
 #: The numbers of some lanes.
 _Numbers = frozenset[int]
@@ -24,7 +24,7 @@ class LaneGroup(NamedTuple):
     """Lanes that share a waveform, and so are sent together."""
 
     numbers: list[int]
-    #: `solve_timing` gives the group's waveform for this chip. It has the longest reset and the
+    #: `board_timing` gives the group's waveform for this chip. It has the longest reset and the
     #: slowest PWM of all the lanes, and the colour order of the longest lane.
     chip: Chip
     #: Whether to solve for the shortest bit.
@@ -38,12 +38,12 @@ class LaneGroup(NamedTuple):
         return max(self.numbers) + 1
 
 
-def group_lanes(lanes: dict[int, Lane], clock: int, capacity: int) -> Sequence[LaneGroup]:
+def group_lanes(lanes: dict[int, Lane], sender: Sender, capacity: int) -> Sequence[LaneGroup]:
     """The fewest groups that hold all of `lanes`, in the order of their first lanes.
 
     `capacity` is the most bytes in one packet, over all its lanes.
     """
-    own = {n: solve_timing(lane.chip, clock, fastest=lane.fastest) for n, lane in lanes.items()}
+    own = {n: board_timing(lane.chip, sender, fastest=lane.fastest) for n, lane in lanes.items()}
     accepted = {n: accepted_times(lane.chip, own[n]) for n, lane in lanes.items()}
     waveforms = {n: (timing.t0h, timing.t1h, timing.period) for n, timing in own.items()}
     alike = {frozenset(n for n in lanes if waveforms[n] == each) for each in waveforms.values()}
@@ -62,18 +62,18 @@ def group_lanes(lanes: dict[int, Lane], clock: int, capacity: int) -> Sequence[L
         chip = replace(chip, order=longest.order)
         return LaneGroup(sorted(numbers), chip, fastest, longest.channels.size)
 
-    seconds = functools.cache(lambda numbers: _seconds(group(numbers), clock, capacity))
+    seconds = functools.cache(lambda numbers: _seconds(group(numbers), sender, capacity))
     return [group(numbers) for numbers in sorted(_fewest_turns(alike, seconds), key=min)]
 
 
-def _seconds(group: LaneGroup, clock: int, capacity: int) -> float | None:
+def _seconds(group: LaneGroup, sender: Sender, capacity: int) -> float | None:
     """How long the group's turn takes, or `None` if a board cannot send its lanes together."""
     chip, fastest = group.chip, group.fastest
-    if group.lanes * group.length > capacity or not find_timing(chip, clock, fastest=fastest):
+    if group.lanes * group.length > capacity:
         return None
     try:
-        return frame_format(chip, clock, group.lanes, group.length, fastest=fastest).refresh
-    except InputError:  # the link has no room for its period or its reset
+        return frame_format(chip, sender, group.lanes, group.length, fastest=fastest).refresh
+    except InputError:  # no waveform suits them all, or the link has no room for its times
         return None
 
 

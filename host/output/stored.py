@@ -103,6 +103,7 @@ def encoder_for(config: Config, board: Board) -> FrameEncoder:
     status = Status(
         capabilities=board.capabilities,
         lanes=board.lanes,
+        expander=board.expander,
         clock_khz=CONTROLLER_CLOCK // 1000,
         capacity=board.capacity,
     )

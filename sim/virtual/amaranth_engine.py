@@ -2,9 +2,11 @@
 
 from collections import deque
 
+import numpy as np
+from amaranth import Cat
 from amaranth.sim import Simulator, SimulatorContext
 
-from .engine import REST_CYCLES, Changes, Harness
+from .engine import REST_CYCLES, Changes, Harness, Outputs
 
 
 class AmaranthEngine:
@@ -12,23 +14,23 @@ class AmaranthEngine:
         self._harness, self.rom = harness, b""
         self._now = self._until = 0
         self._inputs: deque[tuple[int, int]] = deque()
-        self._times: list[int] = []
-        self._values: list[int] = []
+        self._changes: list[tuple[int, int, int]] = []
         self._simulator = Simulator(harness)
         self._simulator.add_clock(1e-6)
         self._simulator.add_testbench(self._drive)
 
-    def run(self, until: int, inputs: Changes) -> Changes:
+    def run(self, until: int, inputs: Changes) -> Outputs:
         self._inputs.extend(zip(inputs.times.tolist(), inputs.values.tolist(), strict=True))
-        self._until, self._times, self._values = until, [], []
+        self._until, self._changes = until, []
         while self._now < until:
             self._simulator.advance()
-        return Changes.of(self._times, self._values)
+        return Outputs(*np.array(self._changes, np.int64).reshape(-1, 3).T)
 
     async def _drive(self, ctx: SimulatorContext) -> None:
         """Apply inputs, clock the design and record its outputs, as the loop in driver.cc does."""
         harness, inputs = self._harness, self._inputs
-        outputs = idle_cycles = 0
+        lanes = Cat(harness.low_lanes, harness.high_lanes).as_signed()
+        outputs, idle_cycles = (0, 0), 0
         while True:
             while inputs and inputs[0][0] <= self._now:
                 ctx.set(harness.inputs, inputs.popleft()[1])
@@ -39,10 +41,9 @@ class AmaranthEngine:
                 address = ctx.get(harness.address)
                 ctx.set(harness.byte, self.rom[address] if address < len(self.rom) else 0xFF)
                 await ctx.tick()
-                if (value := ctx.get(harness.outputs)) != outputs:
-                    outputs = value
-                    self._times.append(self._now)
-                    self._values.append(value)
+                if (values := (ctx.get(harness.outputs), ctx.get(lanes))) != outputs:
+                    outputs = values
+                    self._changes.append((self._now, *values))
                 idle_cycles = 0 if ctx.get(harness.busy) else idle_cycles + 1
                 self._now += 1
             while self._now >= self._until:

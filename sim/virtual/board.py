@@ -1,5 +1,6 @@
 """The virtual board: the controller's gateware, with strips of chip models on its pins."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,10 +16,12 @@ from ...gateware.controller.top import REFRESH
 from ...gateware.link import BASE_BAUD, SHOW_ADDRESS, Kind
 from ...gateware.pixel_timing import latch_ns
 from ..strip import Colors, Fault, Strip, Times
-from . import flash_chip, harness
+from . import flash_chip, harness, shift_registers
 from .engine import Changes
-from .harness import ACTIVITY, DIVISOR, FAULT, FLASH_FAULTS, LANES, SENDING, TX, best_engine
+from .harness import ACTIVITY, DIVISOR, FAULT, FLASH_FAULTS, SENDING, TX, best_engine
 from .pin_dump import PinDump
+
+log = logging.getLogger(__name__)
 
 #: Called after each frame with the time in seconds and what every strip has latched.
 OnShow = Callable[[float, list[Colors]], None]
@@ -54,8 +57,8 @@ class VirtualBoard:
     """Runs `board`'s controller with `strips[n]` on lane n. Times are in cycles of `CLOCK`.
 
     `invert` puts an inverting level shifter before each strip. `echo` is a lane's number, and the
-    wire from that strip's far end to the echo pin. The output pins are recorded in the file `vcd`.
-    `show` is a stored show's image, which the flash holds from power-on.
+    wire from that strip's far end to the echo pin. What reaches the strips is recorded in the file
+    `vcd`. `show` is a stored show's image, which the flash holds from power-on.
     """
 
     def __init__(
@@ -87,7 +90,7 @@ class VirtualBoard:
         self._echo, self._on_show = echo, on_show
         margin = round(1.5 * max((strip.chip.reset_sent for strip in strips), default=0) / _NS)
         self._dump = vcd and PinDump(vcd, lanes=len(strips), clock=CLOCK, margin=margin)
-        self._outputs, self._rx, self._echo_level = 1 << TX, 1, 0
+        self._outputs, self._lanes, self._rx, self._echo_level = 1 << TX, 0, 1, 0
         self._echo_edges = np.empty(0, np.int64)
         # Behind an inverter, a strip's line is high until the first frame sets the polarity. The
         # chips power up with it high, so its first fall must not count as the end of a pulse.
@@ -114,6 +117,12 @@ class VirtualBoard:
         return [text for n, text in enumerate(flash_chip.FAULTS) if bits >> n & 1]
 
     @property
+    def register_faults(self) -> list[str]:
+        """The timing of an expander's shift registers that it has broken since power-on."""
+        bits = self._outputs >> harness.REGISTER_FAULTS
+        return [text for n, text in enumerate(shift_registers.FAULTS) if bits >> n & 1]
+
+    @property
     def baud(self) -> float:
         """The rate at which the board's UART runs."""
         divisor = self._outputs % (1 << SENDING) >> DIVISOR
@@ -129,16 +138,19 @@ class VirtualBoard:
         outputs = self.engine.run(until, self._inputs(until, rx))
         self.now = until
         toggled = outputs.values ^ np.append(self._outputs, outputs.values[:-1])
+        edges_on = outputs.lanes ^ np.append(self._lanes, outputs.lanes[:-1])
         if len(toggled):
-            self._outputs = int(outputs.values[-1])
+            self._outputs, self._lanes = int(outputs.values[-1]), int(outputs.lanes[-1])
+        if (toggled >> harness.REGISTER_FAULTS).any():
+            log.warning(f"On the virtual board, {'; '.join(self.register_faults)}.")
         if self._dump:
-            self._dump.write(Changes(outputs.times, outputs.values >> LANES))
+            self._dump.write(Changes(outputs.times, outputs.lanes))
 
         news = (toggled >> SENDING & (1 << REFRESH.size) - 1).nonzero()[0]
         times, values = outputs.times[news] * _NS, outputs.values[news] >> SENDING
         self._refreshes += zip(times.tolist(), values.tolist(), strict=True)
-        on_lanes = (toggled >> LANES).nonzero()[0]
-        self._light(outputs.times[on_lanes] * _NS, toggled[on_lanes] >> LANES)
+        on_lanes = edges_on.nonzero()[0]
+        self._light(outputs.times[on_lanes] * _NS, edges_on[on_lanes])
         edges: list[int] = outputs.times[toggled >> TX & 1 == 1].tolist()
         return edges
 

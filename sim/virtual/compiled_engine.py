@@ -17,7 +17,7 @@ import numpy as np
 from ...support.errors import Error
 from ...support.files import cached, write_text
 from . import to_cpp
-from .engine import REST_CYCLES, Changes, Harness
+from .engine import REST_CYCLES, Changes, Harness, Outputs
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,8 @@ def _compile(harness: Callable[[], Harness], key: Iterable[str]) -> Path:
         compiler = find_compiler()
         log.info("Compiling the simulator: a few seconds, once for this design.")
         top = harness()
-        design = to_cpp.to_cpp(top, [top.inputs, top.byte], [top.outputs, top.busy, top.address])
+        outputs = top.outputs, top.low_lanes, top.high_lanes, top.busy, top.address
+        design = to_cpp.to_cpp(top, [top.inputs, top.byte], outputs)
         write_text(folder / "design.cc", design)
         write_text(folder / "driver.cc", driver)
         command = [compiler, *flags, "driver.cc", "-o", _LIBRARY]
@@ -74,7 +75,7 @@ class CompiledEngine:
         library.engine_run.argtypes = [
             ctypes.c_void_p,
             *[ctypes.c_int64] * 2,
-            *[ctypes.c_void_p] * 4,
+            *[ctypes.c_void_p] * 5,
             ctypes.c_char_p,
             ctypes.c_int64,
         ]
@@ -84,9 +85,9 @@ class CompiledEngine:
         self._now, self.rom = 0, b""
         weakref.finalize(self, library.engine_destroy, self._handle).atexit = False
 
-    def run(self, until: int, inputs: Changes) -> Changes:
-        room = np.empty((2, until - self._now), np.int64)
+    def run(self, until: int, inputs: Changes) -> Outputs:
+        room = np.empty((3, until - self._now), np.int64)
         arrays = (array.ctypes.data for array in (*inputs, *room))
         count = self._run(self._handle, until, len(inputs.times), *arrays, self.rom, len(self.rom))
         self._now = until
-        return Changes(*room[:, :count].copy())
+        return Outputs(*room[:, :count].copy())

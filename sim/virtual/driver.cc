@@ -10,7 +10,7 @@
 struct Engine {
   Design design;
   int64_t now = 0, idle_cycles = 0;
-  uint64_t outputs = 0;
+  uint64_t outputs = 0, lanes = 0;
 };
 
 EXPORT Engine *engine_create() { return new Engine; }
@@ -20,7 +20,7 @@ EXPORT void engine_destroy(Engine *engine) { delete engine; }
 // Returns the number of output changes, of which there is at most one a cycle.
 EXPORT int64_t engine_run(Engine *engine, int64_t until, int64_t count, const int64_t *in_times,
                           const int64_t *in_values, int64_t *out_times, int64_t *out_values,
-                          const uint8_t *rom, int64_t rom_size) {
+                          int64_t *out_lanes, const uint8_t *rom, int64_t rom_size) {
   Design &design = engine->design;
   int64_t next = 0, changes = 0;
   while (engine->now < until) {
@@ -35,8 +35,10 @@ EXPORT int64_t engine_run(Engine *engine, int64_t until, int64_t count, const in
     design.set_byte(design.now.address < rom_size ? rom[design.now.address] : 0xFF);
     design.step();
     uint64_t outputs = design.now.outputs;
-    if (outputs != engine->outputs) {
+    uint64_t lanes = uint64_t(design.now.high_lanes) << 32 | design.now.low_lanes;
+    if (outputs != engine->outputs || lanes != engine->lanes) {
       out_times[changes] = engine->now;
+      out_lanes[changes] = engine->lanes = lanes;
       out_values[changes++] = engine->outputs = outputs;
     }
     engine->idle_cycles = design.now.busy ? 0 : engine->idle_cycles + 1;

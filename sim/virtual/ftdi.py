@@ -47,14 +47,19 @@ class Ftdi:
 
     def write(self, data: bytes) -> None:
         """Send `data`. Like a blocking write, return once the last byte fits in the buffer."""
-        bit = CLOCK / self.baud / (1 + self.rate_error)
         for start in range(0, len(data), BUFFER_BYTES):
-            part = data[start : start + BUFFER_BYTES]
-            begin = max(self._line_free, self.board.now)
-            self._queue(
-                serial_line.transmit(part, begin, bit, self.duty), begin + 10 * bit * len(part)
-            )
-            self._run(int(self._line_free - 10 * bit * BUFFER_BYTES))
+            self.write_at(0, data[start : start + BUFFER_BYTES])
+            self._run(int(self._line_free - 10 * self._bit * BUFFER_BYTES))
+
+    def write_at(self, moment: float, data: bytes) -> None:
+        """Send `data` from `moment` on, as another thread's write would. No time passes."""
+        begin = max(self._line_free, self.board.now, moment * CLOCK)
+        levels = serial_line.transmit(data, begin, self._bit, self.duty)
+        self._queue(levels, begin + 10 * self._bit * len(data))
+
+    @property
+    def _bit(self) -> float:
+        return CLOCK / self.baud / (1 + self.rate_error)
 
     def send_break(self, seconds: float) -> None:
         """Hold the line low after the bytes written so far, then high for one bit period."""

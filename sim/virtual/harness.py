@@ -1,4 +1,4 @@
-"""Joins a board's controller to a model of its flash, and loads them into a simulation engine."""
+"""Joins a board's controller to models of the chips around it, and loads them into an engine."""
 
 import logging
 from pathlib import Path
@@ -11,7 +11,7 @@ from ...boards import board as description
 from ...boards.board import CONTROLLER_CLOCK, Board
 from ...gateware.controller.top import REFRESH
 from ...gateware.link import DIVISOR_BITS
-from . import engine, flash_chip
+from . import engine, flash_chip, shift_registers
 from .amaranth_engine import AmaranthEngine
 from .compiled_engine import CompiledEngine, NoCompiler
 from .engine import Engine, Harness
@@ -24,23 +24,32 @@ RX, ECHO, BUTTON, FLASH_BLANK, DISTURBANCE = range(5)
 TX, ACTIVITY, FAULT, DIVISOR = range(4)
 SENDING = DIVISOR + DIVISOR_BITS
 FLASH_FAULTS = SENDING + REFRESH.size
-LANES = FLASH_FAULTS + len(flash_chip.FAULTS)
+REGISTER_FAULTS = FLASH_FAULTS + len(flash_chip.FAULTS)
 
 
 def harness(board: Board) -> Harness:
-    """The controller and the flash, with their signals gathered into the two bundles."""
+    """The controller, the flash and any shift registers, with their signals in bundles."""
     m = Module()
     m.submodules.controller = controller = board.controller()
     m.submodules.flash = flash = flash_chip.FlashChip(CONTROLLER_CLOCK)
     wiring.connect(m, controller.spi, flash.spi)
     pins = controller.rx, controller.echo, controller.button
     leds = controller.activity, controller.fault
-    states = controller.divisor, controller.refresh.as_value(), flash.faults
+    states = [controller.divisor, controller.refresh.as_value(), flash.faults]
+    lanes, busy = controller.dout, controller.busy
+    if board.expander:
+        registers = shift_registers.ShiftRegisters(CONTROLLER_CLOCK, len(controller.ser))
+        m.submodules.registers = registers
+        for pin in "ser", "srclk", "rclk":
+            m.d.comb += getattr(registers, pin).eq(getattr(controller, pin))
+        lanes, busy = registers.lanes, busy | registers.starting
+        states.append(registers.faults)
     return Harness(
         m,
         inputs=[*pins, controller.flash_blank, flash.disturbance],
-        outputs=[controller.tx, *leds, *states, controller.dout],
-        busy=controller.busy,
+        outputs=[controller.tx, *leds, *states],
+        lanes=lanes,
+        busy=busy,
         rom=(flash.address, flash.byte),
     )
 
@@ -51,12 +60,11 @@ def design_key(board: Board) -> list[str]:
     Hashing the design itself would be exact too, but elaborating it takes two seconds.
     """
     files = sorted(Path(gateware.__file__).parent.rglob("*.py"))
-    files += [
-        Path(name)
-        for name in (description.__file__, engine.__file__, flash_chip.__file__, __file__)
-    ]
+    others = description.__file__, engine.__file__, flash_chip.__file__, shift_registers.__file__
+    files += map(Path, (*others, __file__))
     parameters = (
         board.lanes,
+        board.expander,
         board.capacity,
         board.spram,
         int(board.capabilities),

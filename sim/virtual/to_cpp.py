@@ -5,6 +5,7 @@ the time. So here a module runs only if something that it reads has changed, its
 `if` blocks, and a combinational signal is evaluated only where it is read.
 
 Only what the controller needs is supported: one clock, no reset, and arithmetic of up to 63 bits.
+Wider values can only be sliced, joined and combined bit by bit.
 """
 
 from collections import defaultdict
@@ -259,6 +260,13 @@ class _Writer:
         if isinstance(value, Const) or (isinstance(value, Signal) and value not in self._pieces):
             number = value.value if isinstance(value, Const) else value.init
             return f"{number >> start & (1 << width) - 1}ll"
+        if len(value) > _WIDEST and isinstance(value, ast.Operator):
+            parts = [self._bits(operand, start, stop) for operand in value.operands]
+            if value.operator not in ("~", "&", "|", "^"):
+                raise NotImplementedError(f"{value!r} is too wide")
+            if value.operator == "~":
+                return f"(~{parts[0]} & {_mask(max(0, min(stop, len(value)) - start))})"
+            return f"({value.operator.join(parts)})"
         if value.shape().signed or isinstance(value, ast.Operator | ast.Part):
             return f"({self._value(value)} >> {min(start, _WIDEST)} & {_mask(width)})"
         if isinstance(value, ast.SwitchValue):
@@ -304,6 +312,9 @@ class _Writer:
             if signed:
                 raise NotImplementedError(f"{value!r} is signed")
             return self._bits(value, 0, width)
+        if value.operator == "r|" and len(wide := value.operands[0]) > _WIDEST:
+            halves = wide[:_WIDEST].any() | wide[_WIDEST:].any()
+            return self._value(halves)
         a, *others = map(self._value, value.operands)
         all_ones = _mask(len(value.operands[0]))
         unary = {

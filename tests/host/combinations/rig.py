@@ -135,7 +135,13 @@ class Cable:
         return self._port.set_baud(baud)
 
     def write(self, data):
-        self._alive().write(self.writes.pop(0)(data) if self.writes else data)
+        self._alive().write(self._harmed(data))
+
+    def write_at(self, moment, data):
+        self._alive().write_at(moment - self._epoch, self._harmed(data))
+
+    def _harmed(self, data):
+        return self.writes.pop(0)(data) if self.writes else data
 
     def read(self, timeout):
         data = self._alive().read(timeout)

@@ -27,6 +27,7 @@ class StandIn:
 
     def __init__(self, status=ICEBREAKER, present=True, time=0):
         self.status, self.present, self.time, self.asked = status, present, time, []
+        self.pacer = Mock(line_free=0, time_to_latch=lambda _: 0)
 
     def __enter__(self):
         return self
@@ -34,8 +35,11 @@ class StandIn:
     def __exit__(self, *_):
         pass
 
-    def send_packets(self, packets, timeout, skip=0):
+    def send_packets(self, packets, timeout, skip=0, start=None):
         self.asked += packets[skip:]
+
+    def make_room(self):
+        pass
 
     def confirm(self):
         self.asked.append("confirm")

@@ -9,6 +9,7 @@ import pytest
 from amaranth_ws2812.boards import BOARDS
 from amaranth_ws2812.gateware import CHIPS, InputError, get_chip, solve_timing
 from amaranth_ws2812.gateware.dies import DIES
+from amaranth_ws2812.gateware.timing import Sender
 from amaranth_ws2812.host import Display
 from amaranth_ws2812.host.installation.layout import Lane
 from amaranth_ws2812.host.link import session
@@ -61,7 +62,7 @@ def lane(chip, pixels=1, fastest=False):
 
 def grouped(*lanes):
     lanes = [each if isinstance(each, Lane) else lane(each) for each in lanes]
-    return group_lanes(dict(enumerate(lanes)), HERTZ, 65536)
+    return group_lanes(dict(enumerate(lanes)), Sender(HERTZ), 65536)
 
 
 def timing_of(group):
@@ -145,7 +146,7 @@ def test_lanes_that_go_together_take_the_longest_reset_and_the_slowest_pwm(
 
 
 def test_a_group_is_as_long_as_its_longest_lane():
-    (group,) = group_lanes({1: lane("ws2812b", 5), 4: lane("sk6812rgbw", 4)}, HERTZ, 65536)
+    (group,) = group_lanes({1: lane("ws2812b", 5), 4: lane("sk6812rgbw", 4)}, Sender(HERTZ), 65536)
     assert (group.numbers, group.lanes, group.length, group.chip.order) == ([1, 4], 5, 16, "RGBW")
 
 
