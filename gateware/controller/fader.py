@@ -86,7 +86,7 @@ class FastFader(Fader):
     """The same results from four bits of the weight in each cycle, for boards with many lanes.
 
     A level takes 9 cycles in place of 18, at the price of three more adders. While fading, the
-    input is taken a cycle before its result is offered.
+    input is taken a cycle before its result is offered. The ports are those of `Fader`.
     """
 
     def elaborate(self, platform: object) -> Module:

@@ -93,8 +93,10 @@ class LaneDemux(wiring.Component):
         )
 
         # One-hot: the lane whose byte comes next. A column is one byte for every lane.
-        lane, column_full = Signal(count), Signal()
-        m.d.sync += column_full.eq((lane & ~Cat(in_use[1:], 0)).any())
+        lane, at_last = Signal(count), Signal(-(-count // 16))
+        last = lane & ~Cat(in_use[1:], 0)
+        m.d.sync += at_last.eq(Cat(last[n : n + 16].any() for n in range(0, count, 16)))
+        column_full = at_last.any()
         for n in range(count):
             with m.If(lane[n]):
                 m.d.sync += column.p.data[n].eq(source.p.data)

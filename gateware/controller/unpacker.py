@@ -55,9 +55,12 @@ class Unpacker(wiring.Component):
         m.d.comb += write.en.eq(output.valid & left[0])
         m.d.sync += [output.valid.eq(0), settling.eq(output.valid)]
 
+        # Bytes are three cycles apart, so the larger design can afford to compare a cycle ahead.
+        at_end = Signal()
+        m.d["sync" if self._far else "comb"] += at_end.eq(place == Mux(page, 0, distance))
         with m.If(write.en):
             m.d.sync += [mask.eq(mask >> 1), left.eq(left >> 1), place.eq(place + 1)]
-            with m.If(Mux(page, place == 0, place == distance)):
+            with m.If(at_end):
                 m.d.sync += [place.eq(1), page.eq(far & ~page), wrapped.eq(wrapped | (page == far))]
         with m.Elif(left[0] & ~mask[0] & ~settling):
             m.d.sync += [output.payload.eq(Mux(wrapped, read.data, 0)), output.valid.eq(1)]

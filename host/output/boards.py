@@ -62,9 +62,10 @@ class Boards:
         # Real boards share the computer's clock. Virtual ones were all switched on at time 0.
         kinds = {board.simulated for board in config.boards}
         self._in_step = len(self.links) > 1 and len(kinds) == 1
-        if self._in_step:
+        if config.simulated:
             latest = max(link.now() for link in self.links)
-            self.each(lambda _, link: link.sleep_until(latest))
+            for link in self.links:
+                link.sleep_until(latest)
         self._epochs = [link.now() for link in self.links]
         self._divide_supply()
 

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.slow
 
 PARTS = {
     "icebreaker": ("up5k", "sg48"),
+    "icebreaker-48": ("up5k", "sg48"),
     "icesugar": ("up5k", "sg48"),
     "upduino": ("up5k", "sg48"),
     "icestick": ("hx1k", "tq144"),

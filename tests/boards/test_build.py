@@ -98,7 +98,7 @@ def test_the_icesugars_second_row_is_also_given_in_the_makers_numbers(ws2812, tm
         (["--pins", "4;rm"], "no pin '4;rm'"),
         (["--pins", "PMOD1A:1,4"], "already in use"),
         (["--pins", "6"], "already in use"),
-        (["--pins", ""], "1 to 16 lanes"),
+        (["--pins", ""], "1 to 64 lanes"),
         (["--pins", "4,2", "--design", "pixel"], "needs 5 pins"),
         (["--pins", "4,2,47,45,99", "--design", "pixel"], "pin named '99'"),
         (["--board", "tangnano9k", "--pins", "25,79"], "pin 79 of tangnano9k is no free 3.3 V pin"),

@@ -69,7 +69,10 @@ def test_the_table_of_pins(name):
             mapping = board.platform().connectors[kind, int(index)].mapping
             assert [mapping[number] for number in numbers.split()] == package_pins.split()
             listed += [f"{header}:{number}" for number in numbers.split()]
-    assert listed == [*board.pins[: board.lanes], *[board.echo] * bool(board.echo)]
+    assert listed == [
+        *board.pins[: 8 if board.expander else board.lanes],
+        *[board.echo] * bool(board.echo),
+    ]
 
 
 def test_every_field_of_a_board_is_described():

@@ -75,7 +75,7 @@ def intake(m, store, *, lanes, extras, pace, capacity, head=PLAIN_HEAD, invarian
             m.d.sync += lane.eq(Mux(lane + 1 == settings.lanes, 0, lane + 1))
 
     slow_enough = (options.fade_step == 0) | (settings.timing.period >= link.SHORTEST_FADING_PERIOD)
-    allowed = sensible(settings, lanes) & slow_enough & (options.reserved == 0)
+    allowed = sensible(settings, lanes) & slow_enough & (options.upper_lanes == 0)
     whole_columns = (size > 0) & (lane == 0) & ~(fine & size[0])
     passes = in_levels & allowed & whole_columns & (size <= room)
     committed = past(m, packets.good & accepted & passes)

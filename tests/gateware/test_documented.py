@@ -49,6 +49,9 @@ def ports():
             Controller(
                 clock="48MHz", lanes=1, capacity=64, capabilities=~Capability(0), button=True
             ),
+            Controller(
+                clock="48MHz", lanes=24, capacity=64, capabilities=~Capability(0), expander=True
+            ),
             Decoder(None, "48MHz"),
             Pixel("sk6812rgbw", "48MHz"),
             WishbonePeripheral("ws2812b", "48MHz", pixels=1),
@@ -64,5 +67,6 @@ def test_the_search_finds_exactly_the_components_that_the_designs_use(ports):
 
 @pytest.mark.parametrize("component", COMPONENTS, ids=lambda component: component.__name__)
 def test_each_port_and_parameter_has_an_entry_of_its_own(component, ports):
-    assert entries(component, "Members") == sorted(ports[component])
+    described = component if component.__base__ is wiring.Component else component.__base__
+    assert entries(described, "Members") == sorted(ports[component])
     assert entries(component, "Parameters") == sorted(inspect.signature(component).parameters)

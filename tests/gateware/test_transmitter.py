@@ -189,8 +189,8 @@ def test_only_timing_set_at_run_time_has_a_port():
 @pytest.mark.parametrize(
     ("arguments", "options", "words"),
     [
-        ([SHORT], {"lanes": 0}, "1 to 16 lanes, not 0"),
-        ([SHORT], {"lanes": 17}, "1 to 16 lanes, not 17"),
+        ([SHORT], {"lanes": 0}, "1 to 64 lanes, not 0"),
+        ([SHORT], {"lanes": 65}, "1 to 64 lanes, not 65"),
         ([SHORT], {"lanes": 2.0}, "not 2.0"),
         ([], {"clock": "12MHz"}, "either a chip or a timing"),
         (["ws2812b"], {"timing": SHORT}, "either a chip or a timing"),

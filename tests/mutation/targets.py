@@ -9,7 +9,7 @@ from tests.needs import ROOT
 GOALS = {"gateware": 95, "host": 90}
 
 #: The cores that the controller contains.
-IN_CONTROLLER = "transmitter.py", "decoder.py"
+IN_CONTROLLER = "transmitter.py", "decoder.py", "expander.py"
 #: It holds the controller's `busy` to its promise.
 SKIPPING = "tests/sim/virtual/test_engines.py::test_skipping_idle_time_changes_nothing"
 

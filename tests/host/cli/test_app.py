@@ -78,7 +78,7 @@ def test_help_names_no_python_types(help_of, name):
     ("arguments", "words"),
     [
         ("info --baud 0", "'--baud': use 1 or more;"),
-        ("probe --lane 16", "'--lane': use 15 or less;"),
+        ("probe --lane 64", "'--lane': use 63 or less;"),
         ("probe --lane x", "'--lane': give a whole number;"),
         ("show --fps x", "'--fps': give a plain number;"),
         ("build --design x", "'--design': 'x' is not one of"),

@@ -103,8 +103,9 @@ def test_turns_that_come_of_size_are_not_blamed_on_timing(ws2812, tmp_path):
 def test_stored_shows(ws2812):
     show = "store", "rainbow", "--pixels", 4, "--frames", 2, "--unpaced"
     assert "3.00 MiB of room left" in ws2812(*show, "--port", "sim:tangnano9k").out
-    assert "upduino cannot store a show; icebreaker, icesugar, tangnano9k or tangnano20k can" in (
-        ws2812(*show, "--port", "sim:upduino").refusal()
+    assert (
+        "upduino cannot store a show; icebreaker, icebreaker-48, icesugar, tangnano9k or tangnano20k can"
+        in (ws2812(*show, "--port", "sim:upduino").refusal())
     )
 
 
@@ -124,7 +125,10 @@ def test_a_board_without_a_show_leaves_its_flash_alone():
         ("fill red --port sim:tangnano9k --lanes 16 --pixels 342", "holds 341 pixels on each"),
         ("info --port sim:hx8k --board icestick", "disagree"),
         ("flash --port sim:upduino", "needs no flashing"),
-        ("emulate --port sim:upduino --press", "no test button; try icebreaker, tangnano9k or"),
+        (
+            "emulate --port sim:upduino --press",
+            "no test button; try icebreaker, icebreaker-48, tangnano9k or",
+        ),
     ],
 )
 def test_refusals(ws2812, command, words):

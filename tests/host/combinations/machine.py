@@ -28,8 +28,8 @@ from .rig import CURRENTS, HEARTBEAT, Lane, Rig, damaged, intact, vanished
 #: `dark_after` or `stored_after`, in seconds. It outlasts the resending of a few lost packets.
 TIMEOUT = 0.12
 STEPS = 10
-#: Boards that differ in their rate, their capacity and stored shows.
-KINDS = "icebreaker", "icebreaker", "upduino", "tangnano9k", "hx8k"
+#: Boards that differ in their lanes, their rate, their capacity and stored shows.
+KINDS = "icebreaker", "icebreaker", "icebreaker-48", "upduino", "tangnano9k", "hx8k"
 
 #: What has been done so far, so that a run can show that it had something to judge.
 tally = Counter()
@@ -48,8 +48,8 @@ def draw_rig(random):
     # Dither and blend need one waveform a board, which the first three chips have in common.
     smooth = pick({}, {}, {}, {"dither": True}, {"blend": True}, {"dither": True, "blend": True})
     chips = list(CURRENTS)[:3] if smooth else list(CURRENTS)
-    boards = []
-    for _ in range(pick(1, 2)):
+    boards, kinds = [], [pick(*KINDS) for _ in range(pick(1, 2))]
+    for kind in kinds:
         boards.append([])
         for _ in range(pick(1, 2, 2, 3)):
             chip = pick(*chips)
@@ -58,6 +58,8 @@ def draw_rig(random):
             lane.max_current = limit([lane], 0.2)
             lane.brightness, lane.group = pick(None, None, 0.5), pick(1, 1, 2, 3)
             lane.mirror, lane.offset = pick(False, False, True), pick(0, 0, 1, 3)
+        if kind == "icebreaker-48" and pick(0, 1):  # these move the others beyond lane 16
+            boards[-1][:0] = [Lane(chips[0], 1) for _ in range(pick(15, 40))]
     if pick(False, True):  # flat data with gaps, and in another order than the strips
         lanes = [lane for lanes in boards for lane in lanes]
         for lane, slot in zip(lanes, random.permutation(len(lanes)), strict=True):
@@ -65,7 +67,7 @@ def draw_rig(random):
     return Rig(
         boards,
         [limit(lanes, 0.3) for lanes in boards],
-        [pick(*KINDS) for _ in boards],
+        kinds,
         max_current=limit([lane for lanes in boards for lane in lanes], 0.8),
         response=pick("linear", "linear", "ws2812b", "ws2812b-v5"),
         **pick({}, {"dark_after": TIMEOUT}, {"stored_after": TIMEOUT}),
@@ -210,7 +212,14 @@ class Installation(RuleBasedStateMachine):
         cables = self.rig.cables
         options = "--config", self.file
         if guessing := not described and len(cables) == 1:
-            options = "--port", cables[0].name, "--lanes", 3, "--pixels", 7
+            options = (
+                "--port",
+                cables[0].name,
+                "--lanes",
+                max(3, len(cables[0].lanes)),
+                "--pixels",
+                7,
+            )
         status, errors = self.command("off", *options, "--fade", 0.01 * fade)
         tally["offs"] += 1
         assert status == (not all(cable.plugged for cable in cables)), errors
@@ -304,7 +313,8 @@ class Installation(RuleBasedStateMachine):
 
     @invariant()
     def every_waveform_suits_its_chip(self):
-        assert not [fault for cable in self.rig.cables for fault in cable.board.faults]
+        for cable in self.rig.cables:
+            assert not [*cable.board.faults, *cable.board.register_faults]
 
 
 def run_series(count, number):

@@ -125,7 +125,7 @@ def test_a_flag_replaces_the_files_plan_for_a_lost_host(load):
         ),
         ("[[strip]]\npixels = 1\nrotate = 45", "use 0, 90, 180 or 270"),
         ("[[strip]]\npixels = 1\ngamma = 2", "move it above the first heading"),
-        ("[[strip]]\nlane = 16", "lane cannot be 16; use a whole number from 0 to 15"),
+        ("[[strip]]\nlane = 64", "lane cannot be 64; use a whole number from 0 to 63"),
         ("[[strip]]\nlane = 1", "strip 1 needs either pixels or matrix"),
         ("pixels = 2\n[[strip]]\npixels = 1", "pixels stands beside a list of strips"),
         ("pixels = 2\ntile = '1x1'", "tile is for a matrix"),

@@ -101,7 +101,7 @@ def test_every_pixel_has_its_own_led(width, height, settings):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"lanes": 19, "pixels": 1}, "19 lanes, 3 more than the 16"),
+        ({"lanes": 67, "pixels": 1}, "67 lanes, 3 more than the 64"),
         ({"pixels": 2**20 + 7}, "7 over the limit"),
         ({"matrix": "99999999x99999999"}, "over the limit"),
         ({"pixels": 1, "at": [10**9, 10**9]}, "places over the limit"),

@@ -112,7 +112,7 @@ def test_without_a_shared_limit_a_frame_goes_out_at_once_and_once(install):
     assert [wire.tolist() for wire in lights.boards.wires] == [[[0] * 3]] * 2
     assert lights.confirm() == [["confirm"]] * 2
     assert lights.send(9, 200, seconds=2) == [[(9, 2)], [(200, 2)]]
-    assert lights.after_each.call_count == 2
+    assert lights.after_each.call_count == 3
     assert [wire.max() for wire in lights.boards.wires] == [9, 200]
     assert lights.confirm(faded=True) == [["flush"]] * 2
 
@@ -273,7 +273,7 @@ def test_time_counts_from_connecting_and_boards_on_one_supply_keep_in_step(insta
     lights.links[0].time += 2
     assert lights.boards.now() == 3
     lights.confirm()
-    assert [link.time for link in lights.links] == [13, 23 if limit else 21]
+    assert [link.time for link in lights.links] == [23, 23 if limit else 21]
 
 
 def test_a_failure_of_one_board_is_raised_when_the_others_have_finished(install):

@@ -7,6 +7,7 @@ import pytest
 from PIL import Image, ImageSequence
 
 from amaranth_ws2812.gateware import Error, InputError
+from amaranth_ws2812.host.link.pacing import Pacer
 from amaranth_ws2812.host.link.session import Link
 from amaranth_ws2812.host.link.status import Status
 from amaranth_ws2812.host.output.display import Display
@@ -82,11 +83,12 @@ def test_boards_are_written_to_at_the_same_time(monkeypatch):
             super().__init__(self)
             self.port = port
 
-        def send_packets(self, parts, timeout, skip):
+        def send_packets(self, parts, timeout, skip, start):
             together.wait()
             sent[self.port] = list(parts[0].body[-3:])
 
-        confirm = now = staticmethod(lambda: 0)
+        pacer = Pacer()
+        confirm = now = make_room = staticmethod(lambda: 0)
 
     monkeypatch.setattr(Link, "open", BlockingLink)
     with Display.open(board=[{"port": port} for port in "abc"], pixels=1, raw=True) as display:

@@ -45,7 +45,7 @@ def test_both_engines_play_a_stored_show_alike():
         engine.rom = bytes(1 << 20) + show
         waveforms.append(run(engine, stimulus(), [3000, 11_000]))
     assert np.array_equal(*waveforms)
-    assert np.count_nonzero(np.diff(waveforms[0][1] >> controller.LANES & 1)) > 5 * 16
+    assert np.count_nonzero(np.diff(waveforms[0][2] & 1)) > 5 * 16
 
 
 @pytest.mark.slow
@@ -58,7 +58,7 @@ def test_both_engines_give_the_same_waveform():
     expected = run(slow, inputs, [1, 3000, 40_001, 85_000])
     assert np.array_equal(run(fast, inputs, [85_000]), expected)
     pins = expected[1]
-    assert np.count_nonzero(np.diff(pins >> controller.LANES & 1)) == 16
+    assert np.count_nonzero(np.diff(expected[2] & 1)) == 16
     assert np.count_nonzero(np.diff(pins >> controller.TX & 1)) > 4
 
 
