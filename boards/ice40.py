@@ -26,6 +26,8 @@ _SYNTHESIS = """
 delete *store*/t:$meminit_v2
 # ABC takes a wire to cost 250 ps. It is nearer 2000, and knowing so it makes shallower logic.
 scratchpad -set synth_ice40.abc9.W 2000
+# ABC's longer script is worth another 1 MHz.
+scratchpad -copy abc9.script.flow3 abc9.script
 synth_ice40 -top top -run :map_ffs
 # A tile's eight cells share one enable and one reset, so a nearly full part cannot place many
 # small groups of flip-flops. Those get logic in their place.
@@ -33,6 +35,8 @@ dfflegalize -mince 9 -minsrst 7 \
   -cell $_DFF_?_ 0 -cell $_DFFE_?P_ 0 -cell $_SDFF_?P?_ 0 -cell $_SDFFCE_?P?P_ 0
 synth_ice40 -run map_ffs:
 """
+#: Weighting the slowest paths more than nextpnr does gains about 2 MHz on a full UltraPlus.
+_PLACEMENT = "--placer-heap-timingweight", "40", "--placer-heap-critexp", "4"
 
 
 class Ice40(Family):
@@ -99,7 +103,8 @@ class Ice40(Family):
         part = platform._nextpnr_device_options[platform.device]
         variant = platform._nextpnr_package_options.get(platform.device, "")
         package = platform.package.lower() + variant
-        return [part, "--package", package, "--pcf", self.constraints, "--asc", output]
+        files = "--pcf", self.constraints, "--asc", output
+        return [part, "--package", package, *files, *_PLACEMENT]
 
     def pack_arguments(self) -> list[str]:
         return ["top.placed", self.bitstream]

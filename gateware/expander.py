@@ -1,6 +1,6 @@
 """The expander: many lanes from few pins, through 74AHCT595 shift registers."""
 
-from amaranth import Cat, Module, Signal
+from amaranth import Array, Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -84,6 +84,6 @@ class Expander(wiring.Component):
             m.d.sync += [held.eq(self.din), shifting.eq(1), cycle.eq(0)]
 
         # The first bit ends up furthest along, in QH.
-        m.d.sync += self.ser.eq(Cat(byte.bit_select(~step[1:], 1) for byte in sent))
+        m.d.sync += self.ser.eq(Cat(Array(byte[::-1])[step[1:]] for byte in sent))
         m.d.sync += [self.srclk.eq(step[0]), self.rclk.eq(latching)]
         return m

@@ -135,13 +135,21 @@ class Transmitter(wiring.Component):
         ends = Mux(sending, bits[:3] == last_of(8) % 8, bits == last_of(timing.reset_bits))
         m.d.sync += done.eq(ends | self.idle)
 
+        # Many shift registers get a flip-flop of their own to steer them, so that `done` can lie
+        # near the counters. It is inverted, or synthesis would merge the two.
+        shifts = ~done
+        if len(shifters) > 16:
+            shifts = Signal(init=1)
+            m.d.sync += shifts.eq(~(ends | self.idle))
+        with m.If(step):
+            for shifter, byte in zip(shifters, column.p.data, strict=True):
+                m.d.sync += shifter.eq(Mux(shifts, shifter << 1, byte))
+
         with m.If(step & done):
             take = offered & (more | ~sending)
             m.d.sync += [bits.eq(first), sending.eq(take), more.eq(take & ~column.p.last)]
-            m.d.sync += [s.eq(byte) for s, byte in zip(shifters, column.p.data, strict=True)]
         with m.Elif(step):
             m.d.sync += bits.eq(bits + 1)
-            m.d.sync += [s.eq(s << 1) for s in shifters]
 
         with m.If(self.underrun):
             m.d.sync += self.underrun.eq(~(column.valid & column.p.last))

@@ -272,6 +272,8 @@ class Controller(wiring.Component):
         m.d.sync += [
             autoplay.connecting.eq(connecting & refresher.busy),
             autoplay.heard.eq((packets.good | store.writer.bytes.valid) & ~arbiter.local),
+            show.decoded.valid.eq(packets.bytes.valid),
+            show.decoded.payload.eq(packets.bytes.payload),
             show.dropped.eq(packets.bad | parser.refused | parser.overrun),
         ]
         m.d.comb += [
@@ -279,8 +281,6 @@ class Controller(wiring.Component):
             arbiter.uart_error.eq(receiver.error),
             deframer.cut.eq(arbiter.cut),
             parser.local.eq(arbiter.local),
-            show.decoded.valid.eq(packets.bytes.valid),
-            show.decoded.payload.eq(packets.bytes.payload),
             show.good.eq(packets.good),
             show.free.eq(store.writer.free),
             show.overflow.eq(store.writer.overflow),

@@ -15,6 +15,7 @@ from math import ceil, floor
 from ...gateware.chips import Chip
 from ...gateware.dies import LONGEST_SAFE_ZERO
 from ...gateware.timing import Timing
+from ...support.errors import InputError
 from .measurement import LOW, SHORT_ZERO, Measurement
 from .probe import Echo, Loop, StripFault
 from .session import Link
@@ -51,15 +52,13 @@ def measure(
     *,
     lane: int = 0,
     invert: bool = False,
-    shortest_high: int = 1,
     progress: Progress = lambda stage, done: None,
 ) -> Measurement:
-    """Measure the strip on `lane`. Of `chip`, only the size of a pixel and the period matter.
-
-    `shortest_high` is the shortest high time that the board can make, in cycles. Low times, and
-    the difference between a 0 and a 1, are kept at least as long.
-    """
-    sweep = _Sweep(Loop(link, chip, lane=lane, invert=invert), shortest_high, progress)
+    """Measure the strip on `lane`. Of `chip`, only the size of a pixel and the period matter."""
+    loop = Loop(link, chip, lane=lane, invert=invert)
+    if loop.crowded:
+        raise InputError("this board's shift registers let it measure lane 0 only; use that lane")
+    sweep = _Sweep(loop, progress)
     try:
         sweep.run()
     except StripFault as fault:
@@ -75,11 +74,11 @@ def _unsteady(what: str) -> StripFault:
 class _Sweep:
     """One measurement. High times are in cycles, and pauses in bit periods."""
 
-    def __init__(self, loop: Loop, step: int, progress: Progress) -> None:
-        self._loop, self._step, self._progress = loop, step, progress
+    def __init__(self, loop: Loop, progress: Progress) -> None:
+        self._loop, self._progress = loop, progress
         self._cycle = float(loop.usual.ns(1))
         self.found = Measurement(loop.usual)
-        self._short_zero = self._own_zero = max(step, ceil(SHORT_ZERO / self._cycle))
+        self._short_zero = self._own_zero = max(loop.shortest, ceil(SHORT_ZERO / self._cycle))
         self._dark = b""  # the bytes that the LEDs keep
         self._least_split = 0  # the least threshold at which the board hears the strip's 0s as 0
         self._doubted = False  # some high time has not read as 1, so the threshold is near it
@@ -88,7 +87,7 @@ class _Sweep:
     def run(self) -> None:
         loop, found = self._loop, self.found
         self._progress("Counting the LEDs", 0)
-        found.leds = loop.count(self._timing(self._short_zero, self._short_zero + self._step))
+        found.leds = loop.count(self._timing(self._short_zero, self._short_zero + 1))
         if not found.leds:
             raise StripFault(
                 "this is a bare jumper, with nothing to measure; put a strip between the two pins"
@@ -111,14 +110,14 @@ class _Sweep:
         """Clear any LEDs beyond the echo wire, which have kept the pattern."""
         if self._reach:
             zero = self._short_zero
-            self._loop.send(bytes(self._reach), self._timing(zero, zero + self._step))
+            self._loop.send(bytes(self._reach), self._timing(zero, zero + 1))
 
     def _ns(self, cycles: int) -> int:
         return round(self._loop.usual.ns(cycles))
 
     def _timing(self, t0h: int, t1h: int) -> Timing:
         usual = self._loop.usual
-        period = max(usual.period, t1h + max(self._step, round(LOW / self._cycle)))
+        period = max(usual.period, t1h + round(LOW / self._cycle))
         reset_bits = ceil(_LONGEST_PAUSE / self._ns(period))
         return replace(usual, t0h=t0h, t1h=t1h, period=period, reset_bits=reset_bits)
 
@@ -137,7 +136,7 @@ class _Sweep:
                 raise _unsteady("the number of bytes that come back varies")
             return echo == Echo.of(zeros)
 
-        splits = range(zero + ceil(self._step / 2), ceil(_LONGEST_ZERO_OUT / self._cycle))
+        splits = range(zero + 1, ceil(_LONGEST_ZERO_OUT / self._cycle))
         self._least_split = splits.start + bisect_left(splits, True, key=clean)
         if self._least_split not in splits:
             raise StripFault(f"even the shortest 0s come back as 1s; {_REMEDY}")
@@ -151,7 +150,7 @@ class _Sweep:
         longer than the 0s that the LEDs send each other, or than every measured die allows. And
         until a still longer pulse has failed to read as 1, it is no longer than a usual T0H.
         """
-        zero = min(self._own_zero, high - self._step)
+        zero = min(self._own_zero, high - 1)
         if not self._doubted:
             zero = min(zero, round(_USUAL_ZERO / self._cycle))
         return max(zero, self._short_zero)
@@ -159,7 +158,7 @@ class _Sweep:
     def _can_try(self, high: int, spare: int = 0) -> bool:
         """Whether the board can send it, and hear the strip's 0s with `spare` cycles to spare."""
         zero = self._zero_for(high)
-        return high - zero >= self._step and (zero + high) // 2 >= self._least_split + spare
+        return high > zero and (zero + high) // 2 >= self._least_split + spare
 
     def _reads(self, high: int) -> int | None:
         """The bit that the strip reads from every pulse of this length, or `None` if it varies."""
@@ -201,11 +200,6 @@ class _Sweep:
             self.found.shortest_one = self._ns(one)
         if reached:
             self.found.longest_zero = self._ns(zero)
-        elif self._step > 1:
-            self.found.fault = (
-                f"the threshold lies below what this board can sweep, which is {self._ns(zero + 1)}"
-                " ns and up; measure on a board whose lanes come straight from the FPGA"
-            )
         else:
             self.found.fault = (
                 "the threshold lies below what can be swept in the dark, which is "

@@ -14,9 +14,9 @@ import numpy as np
 from ...gateware import packets
 from ...gateware.chips import Chip
 from ...gateware.link import STATUS, Capability
-from ...gateware.timing import Timing, solve_timing
+from ...gateware.timing import Timing
 from ...support.errors import Error
-from .frame_packets import Packet, frame_packet
+from .frame_packets import Packet, board_timing, frame_packet
 from .session import Link
 
 #: The frame lengths to try, in pixels, before the longest possible. Short strips are the most
@@ -51,13 +51,22 @@ class Loop:
             raise Error("this board was built without an echo pin; use a board that has one")
         link.check(lane + 1, chip.bytes_per_pixel, chip)
         self.link, self.chip, self._lanes, self._invert = link, chip, lane + 1, invert
+        sender = link.status.sender(self._lanes)
         #: The waveform that the chip usually gets.
-        self.usual = solve_timing(chip, link.status.clock_khz * 1000)
+        self.usual = board_timing(chip, sender, fastest=False)
+        #: The shortest high or low time that the board can make, in cycles.
+        self.shortest = sender.spacing
+        # Shift registers keep the edges of all lanes apart. So the others stay idle if they can.
+        self._idle = (
+            (1 << lane) - 1 if sender.expander and link.status.can(Capability.MIXED_CHIPS) else 0
+        )
+        #: Whether the edges of other lanes limit this lane's high times.
+        self.crowded = sender.expander and lane > 0 and not self._idle
         #: The most bytes in a frame.
         self.most = min(link.capacity // self._lanes, (1 << STATUS["echo_bytes"].width) - 1)
 
     def packet(self, data: bytes, timing: Timing) -> Packet:
-        """A frame with `data` on the lane, and darkness on those below it."""
+        """A frame with `data` on the lane. Those below it go dark, or stay idle."""
         frame = np.zeros((self._lanes, len(data)), np.uint8)
         frame[-1] = np.frombuffer(data, np.uint8)
         format = self.link.check(self._lanes, len(data), self.chip)
@@ -67,7 +76,8 @@ class Loop:
             busy=format.busy + longer,
             reset=float(timing.reset / timing.clock),
         )
-        return frame_packet(format, frame, compress=self.link.status.can(Capability.COMPRESSION))
+        compress = self.link.status.can(Capability.COMPRESSION)
+        return frame_packet(format, frame, compress=compress, idle_lanes=self._idle)
 
     def send(self, data: bytes, timing: Timing, lead: bytes = b"") -> Echo:
         """Send `data`, and return what has come back since it began.

@@ -132,8 +132,8 @@ def simulate(folder, family, ports, wiring, watched, stimulus, show=b""):
     return [cycles[1:][np.diff(pin) != 0] for pin in levels[: len(watched)]]
 
 
-def decoded(edges):
+def decoded(edges, t0h=14):
     """The bytes of a WS2812B's waveform at 48 MHz."""
     highs = edges[1::2] - edges[0:-1:2]
-    assert set(highs) <= {14, 32}
+    assert set(highs) <= {t0h, 32}
     return np.packbits(highs == 32).tobytes()

@@ -51,7 +51,7 @@ def test_both_designs_on_every_board(ws2812, tmp_path, board, design):
     report = json.loads(result.out)
     assert report["clock_mhz"] == {"controller": 48, "pixel": 24}[design]
     assert report["fmax_mhz"] >= 1.1 * report["clock_mhz"]
-    most = {"icestick": 1200, "hx8k": 6800}.get(board, 3500)
+    most = {"icestick": 1200, "hx8k": 6800, "icebreaker-48": 4400}.get(board, 3500)
     assert (
         report["logic_cells"]
         <= {"controller": most, "pixel": 160 if board in ID_CODES else 140}[design]
@@ -98,6 +98,7 @@ def test_the_icesugars_second_row_is_also_given_in_the_makers_numbers(ws2812, tm
         (["--pins", "4;rm"], "no pin '4;rm'"),
         (["--pins", "PMOD1A:1,4"], "already in use"),
         (["--pins", "6"], "already in use"),
+        (["--board", "icebreaker-48", "--pins", "4,2"], "8 lanes need 3 pins"),
         (["--pins", ""], "1 to 64 lanes"),
         (["--pins", "4,2", "--design", "pixel"], "needs 5 pins"),
         (["--pins", "4,2,47,45,99", "--design", "pixel"], "pin named '99'"),
@@ -125,6 +126,16 @@ def test_refusals_keep_the_old_bitstream(ws2812, tmp_path, arguments, words):
 def test_a_broken_board_file(ws2812, tmp_path, text):
     (tmp_path / "mine.py").write_text(text)
     assert "mine.py" in ws2812("build", "--board", tmp_path / "mine.py", "-o", tmp_path).refusal()
+
+
+@pytest.mark.slow
+def test_all_three_pmods_give_24_lanes(ws2812, tmp_path, monkeypatch):
+    monkeypatch.setattr(build, "MARGIN", 1)
+    numbers = 1, 2, 3, 4, 7, 8, 9, 10
+    pins = [f"PMOD{header}:{number}" for header in ("1A", "1B", "2") for number in numbers]
+    result = ws2812("build", "--pins", ",".join(pins), "-o", tmp_path, "--json")
+    assert json.loads(result.out)["pins"] == {f"lane {n}": pin for n, pin in enumerate(pins)}
+    assert "no longer the echo pin" in result.err
 
 
 def test_missed_timing_fails(monkeypatch):

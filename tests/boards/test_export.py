@@ -104,6 +104,49 @@ def test_the_transmitters_file():
     assert re.search(r"ws2812b-mini-v3.*12 MHz.*T0H +4 cycles +333.3 ns", header, re.DOTALL)
 
 
+EXPANDER_BENCH = """
+`timescale 1ns / 1ps
+module bench;
+  reg clk = 0, rst = 1, valid = 0, last;
+  reg [7:0] first, second;  // two 74AHCT595s, which start as x
+  reg [15:0] q;
+  wire [1:0] ser;
+  integer n;
+  always #10 clk = !clk;
+  ws2812_tx tx (.clk(clk), .rst(rst), .data({48'b0, n[7:0], 64'b0, 8'hff}), .last(last),
+                .valid(valid), .ready(ready), .ser(ser), .srclk(srclk), .rclk(rclk));
+  always @(posedge srclk) begin first <= {first, ser[0]}; second <= {second, ser[1]}; end
+  always @(posedge rclk) q <= {second, first};
+  always @(q) $display("%0d %b", $time, q);
+  initial begin
+    #45 rst = 0;
+    for (n = 1; n <= 3; n = n + 1) begin
+      valid <= 1; last <= n == 3;
+      @(posedge clk) while (!ready) @(posedge clk);
+      #1;
+    end
+    valid <= 0;
+    #20000 $finish;
+  end
+endmodule
+"""
+
+
+def test_icarus_runs_the_expander_into_shift_registers(tmp_path):
+    verilog = transmitter_verilog("ws2812b", "50MHz", lanes=16, expander=True)
+    outputs = {port: size for port, (way, size) in interface(verilog).items() if way == "output"}
+    assert outputs == {"ready": 1, "underrun": 1, "ser": 2, "srclk": 1, "rclk": 1}
+    (tmp_path / "all.v").write_text(EXPANDER_BENCH + verilog, encoding="utf-8")
+    subprocess.run([needs.program("iverilog"), "-g2001", "all.v"], cwd=tmp_path, check=True)
+    log = subprocess.check_output([needs.program("vvp"), "a.out"], cwd=tmp_path, text=True)
+    times, levels = np.array(re.findall(r"^(\d+) (\S+)$", log, re.M)).T
+    assert levels[0] == "0" * 16
+    for lane, sent in (0, b"\xff" * 3), (9, b"\1\2\3"), (15, bytes(3)):
+        strip, pin = Strip("ws2812b", 1), [int(level[15 - lane]) for level in levels]
+        faults = strip.feed(times[1:][np.diff(pin) != 0].astype(float)).faults
+        assert (strip.colors.tobytes(), faults) == (sent, [])
+
+
 def test_an_rgbw_pixels_file_with_odd_text_in_its_header():
     chip = replace(get_chip("ws2814"), part="two\nmodule lines;\rand more")
     verilog = pixel_verilog(chip, "48MHz", name="led")
@@ -156,6 +199,7 @@ def test_other_pixels_synthesise_small(name):
 
 EXPORTS = {
     "transmitter": lambda: transmitter(16),
+    "expander": lambda: transmitter_verilog("ws2812b", "48MHz", lanes=16, expander=True),
     "decoder": decoder,
     "pixel": pixel,
     "wishbone": lambda: wishbone_verilog("ws2812b", "50MHz", lanes=3, pixels=300, order="GRBW"),
@@ -164,6 +208,7 @@ EXPORTS = {
 ODD_EXPORTS = {
     "a T0H of one cycle": lambda: transmitter_verilog("sk6812", "2.5MHz"),
     "a period of 16 cycles": lambda: transmitter_verilog("ws2812b", "12.8MHz", name="verilator"),
+    "a slow shift clock": lambda: transmitter_verilog("xl-3535", "100MHz", lanes=8, expander=True),
     "one pixel": lambda: wishbone_verilog("ws2812b", "3MHz", pixels=1),
     "the largest memory": lambda: wishbone_verilog("xl-3535", "200MHz", lanes=16, pixels=2048),
     "no holding back": lambda: pixel_verilog("ws2814", "16MHz"),

@@ -24,9 +24,9 @@ _MODELLED = {
 }
 
 
-def simulate(folder, name, stimulus, show=b""):
+def simulate(folder, name, stimulus, show=b"", wired_as=None):
     """The cycles at which each lane changes, then the UART's TX, and then any mirror."""
-    board, wiring = BOARDS[name], WIRING[name]
+    board, wiring = BOARDS[name], WIRING[wired_as or name]
     built = build(ControllerDesign(board)).folder
     netlist = json.loads((built / "top.json").read_bytes())
     for cell in netlist["modules"]["top"]["cells"].values():
@@ -42,7 +42,8 @@ def simulate(folder, name, stimulus, show=b""):
     )
     places = (built / board.family.constraints).read_text()
     ports = {pin: port for port, pin in re.findall(r'(?:set_io|IO_LOC) "?(\w+)"? (\w+)', places)}
-    watched = [*wiring["lanes"].split(), wiring["tx"], *wiring.get("mirror", "").split()]
+    lanes = wiring["lanes"].split()[: len(board.pins)]
+    watched = [*lanes, wiring["tx"], *wiring.get("mirror", "").split()]
     family = type(board.family).__name__.lower()
     return icarus.simulate(folder, family, ports, wiring, watched, stimulus, show)
 
@@ -86,6 +87,26 @@ def test_a_stored_show_from_the_flashs_pins_to_the_strips(tmp_path, name):
     assert first[10:14] in ([1, 255, 2, 255], [2, 255, 1, 255])
     assert second[:14] == [8, 8] * 5 + [5, 0] * 2
     assert not any(map(len, edges[2:17]))
+
+
+def test_a_fade_on_48_lanes_from_the_flash_to_the_shift_registers_pins(tmp_path):
+    levels = np.random.default_rng(0).integers(128, size=(2, 48, 2)) * 2
+    short = {"t0h": 16, "reset_bits": 2}
+    show = wire.image(
+        wire.label(7),
+        wire.extra_frame(7, levels[0], ticks=1, **short),
+        wire.extra_frame(7, levels[1], step=1 << 23, ticks=99, **short),
+    )
+    *ser, srclk, rclk, _ = simulate(tmp_path, "icebreaker-48", "#36000", show, "icebreaker")
+    shifts, latches = srclk[::2], rclk[::2]
+    assert not np.isin(shifts, np.concatenate([*ser, latches])).any()
+    for lane in range(48):
+        # The bit that is on QA at a latch was the last to be shifted in.
+        taken = shifts[np.searchsorted(shifts, latches) - 1 - lane % 8]
+        output = np.searchsorted(ser[lane // 8], taken) % 2
+        edges = latches[np.diff(output, prepend=0) != 0]
+        first, last = levels[:, lane]
+        assert list(decoded(edges, t0h=16)) == [*first, *(first + last) // 2, *last]
 
 
 @pytest.mark.parametrize("name", ["icebreaker", "tangnano20k"])  # pressed is low, and high

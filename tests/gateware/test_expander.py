@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The expander's pins, read by a 74AHCT595 that is written here from its datasheet."""
 
 import random

@@ -217,19 +217,12 @@ def test_leds_beyond_the_echo_wire_get_the_least_level_and_end_dark(link, monkey
     assert (measure(link, CHIP).leds, max(levels), beyond.colors.any()) == (2, 1, False)
 
 
-@every_die
-def test_a_board_that_cannot_make_short_pulses(on_bench, die):
-    found = on_bench(Strip(CHIP, 3, die=die), shortest_high=16)
-    assert "below what this board can sweep, which is 667 ns" in found.fault
-    assert (found.longest_zero, found.shortest_one, found.dies) == (None, None, None)
-    assert abs(found.reset - die.reset) <= 6000
-    for each in on_bench.bench.timings:
-        assert min(each.t0h, each.t1h - each.t0h, each.period - each.t1h) >= 16
-
-
-def test_such_a_board_still_measures_a_slow_chip(on_bench):
-    die = made_up(38, 41)
-    assert_right(on_bench(Strip(CHIP, 3, die=die), shortest_high=16), die)
+@pytest.mark.slow
+def test_through_shift_registers(ws2812):
+    options = "--port", "sim:icebreaker-48", "--lane", 17, "--pixels", 3, "--die", "ws2812e"
+    found = json.loads(ws2812("probe", "--measure", "--json", *options).out)
+    assert (found["longest_0"], found["shortest_1"]) == (458, 500)
+    assert found["reset"] == pytest.approx(244_000, abs=6000)
 
 
 def test_a_die_that_shows_no_threshold(on_bench):
