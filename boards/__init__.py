@@ -6,6 +6,8 @@ from ..support.errors import InputError
 from ..support.lazy import lazy_exports
 
 DEFAULT_BOARD = "icebreaker"
+#: The controller's clock on every board: four cycles a bit at 12 Mbaud.
+CONTROLLER_CLOCK = 48_000_000
 
 if TYPE_CHECKING:
     from .board import Board

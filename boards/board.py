@@ -19,12 +19,10 @@ from ..gateware.link import (
 from ..gateware.timing import MAX_LANES
 from ..support.errors import InputError
 from ..support.text import count
+from . import CONTROLLER_CLOCK as CONTROLLER_CLOCK
 from .family import Family
 from .gowin import Gowin
 from .ice40 import Ice40
-
-#: The controller's clock on every board: four cycles a bit at 12 Mbaud.
-CONTROLLER_CLOCK = 48_000_000
 
 #: The USB numbers of the boards' serial chips, which are their programmers too.
 FT2232H, FT232H, ICELINK = (0x0403, 0x6010), (0x0403, 0x6014), (0x1D50, 0x602B)

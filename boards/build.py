@@ -6,11 +6,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..gateware.link import SHOW_ADDRESS, Capability
+from ..gateware.link import FEW_LANES, SHOW_ADDRESS, Capability
 from ..support.errors import Error, InputError
 from ..support.files import cached, write_text
 from . import toolchain
-from .designs import Design
+from .designs import ControllerDesign, Design
 from .family import Family
 
 log = logging.getLogger(__name__)
@@ -50,18 +50,20 @@ def build(design: Design) -> Build:
     plan = platform.prepare(design.module(platform), "top", emit_src=False)
     sources = {name: plan.files[name] for name in ("top.il", family.constraints)}
     script = f"{_READ}{family.synthesis(design.board)}\nwrite_json top.json\n"
+    crowded = isinstance(design, ControllerDesign) and design.board.lanes > FEW_LANES
+    options = family.crowded_options * crowded
 
     def make(folder: Path) -> None:
         for name, text in sources.items():
             write_text(folder / name, text)
         log.info("[1/3] Synthesising")
         toolchain.yosys(script, folder=folder)
-        _place(folder, family, design.clock)
+        _place(folder, family, design.clock, options)
         family.check_placed(folder / "top.placed")
         log.info("[3/3] Packing the bitstream")
         toolchain.run(family.packer, *family.pack_arguments(), folder=folder)
 
-    arguments = *family.place_arguments(""), *family.pack_arguments()
+    arguments = *family.place_arguments(""), *options, *family.pack_arguments()
     key = *sources.values(), script, *arguments, *tools, str(MARGIN), str(SEEDS)
     result = _read_report(cached("bitstream", key, make), "top", family, design.clock)
     stores_shows = Capability.STORED_SHOW in design.board.capabilities
@@ -78,7 +80,7 @@ def build(design: Design) -> Build:
     return result
 
 
-def _place(folder: Path, family: Family, clock: int) -> None:
+def _place(folder: Path, family: Family, clock: int, options: tuple[str, ...]) -> None:
     """Place and route with each seed in turn, and keep the fastest result as `top.placed`.
 
     Its report and log are kept as `top.report.json` and `top.log`.
@@ -93,6 +95,7 @@ def _place(folder: Path, family: Family, clock: int) -> None:
                 *("--json", "top.json", "--freq", f"{clock / 1e6:g}", "--seed", str(seed)),
                 *("--report", "try.report.json", "--log", "try.log"),
                 "--timing-allow-fail",
+                *options,
                 folder=folder,
             )
         except Error as error:

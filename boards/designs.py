@@ -9,7 +9,7 @@ from amaranth.lib import cdc, io
 
 from ..gateware.chips import Chip, get_chip
 from ..gateware.link import Capability
-from ..gateware.pixel import Pixel
+from ..gateware.pixel import Pixel, led_ports
 from ..support.errors import InputError
 from .board import CONTROLLER_CLOCK, Board
 
@@ -171,7 +171,7 @@ class PixelDesign(Design):
     def __init__(self, board: Board, chip: Chip | str) -> None:
         super().__init__(board)
         self._chip = chip = get_chip(chip)
-        jobs = ["din", "dout", "red", "green", "blue", *["white"] * ("W" in chip.order)]
+        jobs = ["din", "dout", *led_ports(chip)]
         if len(board.pins) < len(jobs):
             raise InputError(f"the pixel needs {len(jobs)} pins; give them for {', '.join(jobs)}")
         self.pins = dict(zip(jobs, board.pins, strict=False))

@@ -6,11 +6,11 @@ from importlib.metadata import version
 
 from amaranth import Module
 
-from ..gateware.arguments import with_order
+from ..gateware.arguments import with_format
 from ..gateware.chips import Chip, get_chip
 from ..gateware.decoder import Decoder
 from ..gateware.expander import Expander
-from ..gateware.pixel import Pixel
+from ..gateware.pixel import Pixel, led_ports
 from ..gateware.timing import Clock, Timing, format_clock, parse_clock, solve_timing
 from ..gateware.transmitter import Transmitter
 from ..gateware.wishbone import WishbonePeripheral
@@ -81,7 +81,7 @@ def transmitter_verilog(
         *_about(name, f"a transmitter with {count(lanes, 'lane')}", chip, clock),
         *_waveform(timing, chip),
         "",
-        _TRANSMITTER_PORTS.format(order=chip.order, pins=_REGISTER_PINS if expander else _DOUT),
+        _TRANSMITTER_PORTS.format(order=chip.format, pins=_REGISTER_PINS if expander else _DOUT),
     ]
     column = core.input
     inputs = {"data": column.p.data, "last": column.p.last, "valid": column.valid}
@@ -121,7 +121,7 @@ def decoder_verilog(chip: Chip | str, clock: Clock, *, name: str = "ws2812_decod
         *_about(name, "a decoder, from a waveform to bytes", chip, clock),
         *_times({"a 1 from": core.threshold_cycles, "reset after": core.latch_cycles}, clock),
         "",
-        _DECODER_PORTS.format(order=chip.order),
+        _DECODER_PORTS.format(order=chip.format),
     ]
     item = core.output
     inputs = {"din": core.din, "ready": item.ready}
@@ -133,10 +133,10 @@ def decoder_verilog(chip: Chip | str, clock: Clock, *, name: str = "ws2812_decod
 def pixel_verilog(
     chip: Chip | str, clock: Clock, *, order: str | None = None, name: str = "ws2812_pixel"
 ) -> str:
-    chip = with_order(chip, order)
+    chip = with_format(chip, order)
     core = Pixel(chip, clock)
     timing = core.timing
-    leds = ["red", "green", "blue", "white"][: chip.bytes_per_pixel]
+    leds = led_ports(chip)
     times = {
         "a 1 from": timing.threshold,
         "T0H out": timing.t0h,
@@ -149,7 +149,7 @@ def pixel_verilog(
         *_times(times, clock),
         f"PWM at {float(timing.pwm_hz):.0f} Hz (datasheet: {chip.pwm_hz})",
         "",
-        _PIXEL_PORTS.format(order=chip.order, leds=", ".join(leds)),
+        _PIXEL_PORTS.format(order=chip.format, leds=", ".join(leds)),
     ]
     outputs = {port: getattr(core, port) for port in ("dout", "color", *leds)}
     return flat_module(core, name, header, {"din": core.din}, outputs)

@@ -35,8 +35,6 @@ dfflegalize -mince 9 -minsrst 7 \
   -cell $_DFF_?_ 0 -cell $_DFFE_?P_ 0 -cell $_SDFF_?P?_ 0 -cell $_SDFFCE_?P?P_ 0
 synth_ice40 -run map_ffs:
 """
-#: Weighting the slowest paths more than nextpnr does gains about 2 MHz on a full UltraPlus.
-_PLACEMENT = "--placer-heap-timingweight", "40", "--placer-heap-critexp", "4"
 
 
 class Ice40(Family):
@@ -44,6 +42,8 @@ class Ice40(Family):
     constraints, bitstream = "top.pcf", "top.bin"
     placer, packer = "nextpnr-ice40", "icepack"
     cell = "ICESTORM_LC"
+    # Weighting the slowest paths more than nextpnr does gains about 2 MHz.
+    crowded_options = "--placer-heap-timingweight", "40", "--placer-heap-critexp", "4"
     programmers = ("iceprog",), OPENFPGALOADER
 
     def check_board(self, board: "Board") -> None:
@@ -104,7 +104,7 @@ class Ice40(Family):
         variant = platform._nextpnr_package_options.get(platform.device, "")
         package = platform.package.lower() + variant
         files = "--pcf", self.constraints, "--asc", output
-        return [part, "--package", package, *files, *_PLACEMENT]
+        return [part, "--package", package, *files]
 
     def pack_arguments(self) -> list[str]:
         return ["top.placed", self.bitstream]

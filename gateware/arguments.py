@@ -5,6 +5,7 @@ from numbers import Integral
 
 from ..support.errors import InputError
 from .chips import Chip, get_chip
+from .pixel_format import parse_bits, parse_order
 
 
 def whole_number(value: object, least: int, most: int, *, owner: str, things: str) -> int:
@@ -17,17 +18,8 @@ def whole_number(value: object, least: int, most: int, *, owner: str, things: st
     return int(value)
 
 
-def parse_order(order: object) -> str:
-    """Check a colour order such as "grb", and return it in capitals."""
-    letters = str(order).strip().upper()
-    if sorted(letters) not in (sorted("RGB"), sorted("RGBW")):
-        raise InputError(
-            f"{order!r:.60} is no colour order; "
-            "use R, G, B and perhaps W once each, as in GRB or GRBW"
-        )
-    return letters
-
-
-def with_order(chip: Chip | str, order: str | None) -> Chip:
-    """Return the chip with its colour order replaced by `order`. `None` keeps the chip's own."""
-    return get_chip(chip) if order is None else replace(get_chip(chip), order=parse_order(order))
+def with_format(chip: Chip | str, order: str | None, bits: int | None = None) -> Chip:
+    """Return the chip with another colour order or other bits. `None` keeps the chip's own."""
+    chip = get_chip(chip)
+    order = chip.order if order is None else parse_order(order)
+    return replace(chip, order=order, bits=chip.bits if bits is None else parse_bits(bits))

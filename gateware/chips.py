@@ -1,140 +1,15 @@
 """The chip catalogue: one entry for each datasheet. All times are in nanoseconds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from types import MappingProxyType
 
 from ..support.errors import InputError
+from .datasheet import Chip as Chip
+from .datasheet import Span as Span
+from .datasheet import Window as Window
 
 DEFAULT_CHIP = "ws2812b"
-
-
-@dataclass(frozen=True)
-class Span:
-    """The range that a datasheet allows, ends included. `None` where it sets no limit."""
-
-    min: int | None = None
-    max: int | None = None
-
-    def margin(self, time: Fraction | float) -> Fraction | float:
-        """The distance to the nearer limit. It is negative outside the range."""
-        above = float("inf") if self.min is None else time - self.min
-        below = float("inf") if self.max is None else self.max - time
-        return min(above, below)
-
-    def __contains__(self, time: Fraction | float) -> bool:
-        return self.margin(time) >= 0
-
-    def __str__(self) -> str:
-        if self.min is None:
-            return "any" if self.max is None else f"<= {self.max}"
-        return f">= {self.min}" if self.max is None else f"{self.min}-{self.max}"
-
-
-@dataclass(frozen=True)
-class Window(Span):
-    """A `Span` that has both limits. Datasheets give both for every high time."""
-
-    min: int
-    max: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class Chip:
-    """What one datasheet says. Take one from `CHIPS` or `get_chip`."""
-
-    name: str
-    #: The maker's name for the part.
-    part: str
-    #: The high times of a 0 and of a 1.
-    t0h: Window
-    t1h: Window
-    #: The low times of a 0 and of a 1.
-    t0l: Span
-    t1l: Span
-    #: The length of a whole bit.
-    period: Span
-    #: The bit period at the datasheet's nominal rate.
-    nominal: int = 1250
-    #: After the line has been low for this long, the chip is sure to show its new colour.
-    reset: int
-    #: The reset that a transmitter sends, with margin.
-    reset_sent: int
-    #: The longest low that is sure not to end a frame. Between this and `reset`, either may happen.
-    pause: int
-    #: The high times that the chip reads as 0 and as 1, where wider than `t0h` and `t1h`.
-    decode: tuple[Window, Window] | None = None
-    #: The shortest T1H that every die sold under this name reads as 1.
-    safe_t1h: int = 0
-    #: The longest delay from DIN to DOUT.
-    delay: int = 300
-    #: The channels in wire order.
-    order: str = "GRB"
-    #: How often the chip switches its LEDs on and off to dim them.
-    pwm_hz: int = 2000
-    #: The current of one channel at full level, and of a dark chip.
-    milliamps: float = 12
-    idle_milliamps: float = 1
-    #: Whether its LEDs are in series, so a pixel draws only what its brightest channel does.
-    series: bool = False
-    #: The lowest input high level as a share of VDD, where known.
-    vih: float | None = None
-    #: Where the datasheet contradicts itself or is silent, and the reading taken.
-    notes: tuple[str, ...] = ()
-
-    @property
-    def zero(self) -> Window:
-        """The high times that are sure to read as 0."""
-        return self.decode[0] if self.decode else self.t0h
-
-    @property
-    def one(self) -> Window:
-        """The high times that are sure to read as 1."""
-        return self.decode[1] if self.decode else self.t1h
-
-    @property
-    def bytes_per_pixel(self) -> int:
-        return len(self.order)
-
-    def override(
-        self,
-        *,
-        t0h: int | None = None,
-        t1h: int | None = None,
-        period: int | None = None,
-        reset: int | None = None,
-    ) -> "Chip":
-        """This chip with other times, as a clone of it may need.
-
-        A waveform then meets each of them to the nearest cycle, and within 50 ns.
-        """
-        chip = self
-        if t0h is not None:
-            chip = replace(chip, t0h=Window(max(1, t0h - 50), t0h + 50))
-        if t1h is not None:
-            chip = replace(chip, t1h=Window(max(1, t1h - 50), t1h + 50), safe_t1h=0)
-        if period is not None:
-            chip = replace(chip, nominal=period, period=Span(period - 50, period + 50))
-        if chip != self:
-            # The low times follow from the others, so the datasheet's no longer apply.
-            pause = max(chip.pause, 2 * chip.nominal)
-            chip = replace(chip, t0l=Span(), t1l=Span(), decode=None, pause=pause)
-        overlap = chip.t0h.max >= chip.t1h.min and (t0h, t1h) != (None, None)
-        if overlap or chip.t1h.min + 50 >= chip.nominal:
-            raise InputError(
-                f"T0H of {chip.t0h} ns, T1H of {chip.t1h} ns and a period of {chip.nominal} ns "
-                "overlap; make each more than 100 ns longer than the one before"
-            )
-        if reset is not None:
-            if reset < 4 * chip.nominal:
-                raise InputError(
-                    f"a reset of {reset} ns is shorter than four bits; "
-                    f"use {4 * chip.nominal} ns or more"
-                )
-            chip = replace(chip, reset=reset, reset_sent=reset, pause=min(chip.pause, reset // 2))
-        return chip
-
 
 _NO_LONGEST_LOW = "No longest low time is given; a pause is trusted up to 5 us."
 
@@ -193,6 +68,17 @@ _WS2812 = Chip(
     pause=950,
     pwm_hz=400,
     milliamps=18.5,
+)
+
+_UCS8903 = replace(
+    _WORLDSEMI,
+    name="ucs8903",
+    part="UCS8903",
+    order="RGB",
+    bits=16,
+    pwm_hz=1000,
+    milliamps=17.5,
+    notes=("The times are not the datasheet's, but the Mini-V3's, as other libraries send them.",),
 )
 
 _ALL = (
@@ -302,6 +188,54 @@ _ALL = (
             "The order is printed as RGBW, but many strips are GRBW: set it if colours swap.",
         ),
     ),
+    replace(
+        _WORLDSEMI,
+        name="ws2805",
+        part="Worldsemi WS2805",
+        order="RGBWC",
+        pwm_hz=4000,
+        milliamps=20,
+        current_assumed=True,
+        notes=(
+            "The current is not known; 20 mA is assumed.",
+            "The order is printed as RGB and two whites, but many strips are GRBWC.",
+        ),
+    ),
+    replace(
+        _WORLDSEMI,
+        name="fw1906",
+        part="FW1906",
+        t0h=Window(320, 400),
+        t1h=Window(640, 800),
+        order="GRBCWX",
+        pwm_hz=2600,
+        milliamps=18,
+        idle_milliamps=4.2,
+        notes=(
+            "The high times and currents are the datasheet's. The other times are the Mini-V3's, "
+            "and the order is the one that other libraries use.",
+        ),
+    ),
+    replace(
+        _WORLDSEMI,
+        name="ws2816",
+        part="Worldsemi WS2816B, C",
+        t0h=Window(200, 320),
+        t1h=Window(520, 800),
+        t0l=Span(800, 1200),
+        t1l=Span(480, 1000),
+        pause=1200,
+        bits=16,
+        gamma=2.2,
+        pwm_hz=10_000,
+        milliamps=20,
+        notes=(
+            "These figures are from other libraries, not from the datasheet. The chip has a gamma "
+            "of its own, whose curve is not known; 2.2 is assumed.",
+        ),
+    ),
+    _UCS8903,
+    replace(_UCS8903, name="ucs8904", part="UCS8904", order="RGBW", milliamps=18),
 )
 
 CHIPS: Mapping[str, Chip] = MappingProxyType({chip.name: chip for chip in _ALL})

@@ -123,7 +123,7 @@ EXTRAS = data.StructLayout(
     {
         "idle_lanes": FEW_LANES,  # a 1 for each lane that stays idle
         "dither_bits": 3,  # if not 0, each level is two bytes: fraction, then integer part
-        "rgbw": 1,  # a pixel is four levels
+        "rgbw": 1,  # a pixel is an even number of levels
         "more": 1,  # further packets carry this frame's other lanes
         "then_dark": 1,  # go black once the host has been silent for `ticks`
         "then_stored": 1,

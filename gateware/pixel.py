@@ -6,10 +6,14 @@ from amaranth.lib.wiring import In, Out
 
 from .chips import Chip, get_chip
 from .decoder import BitSampler, reaches
+from .pixel_format import COLORS
 from .pixel_timing import solve_pixel
 from .timing import Clock
 
-_OUTPUTS = {"R": "red", "G": "green", "B": "blue", "W": "white"}
+
+def led_ports(chip: Chip) -> list[str]:
+    """The names of a pixel's PWM outputs."""
+    return [COLORS[letter].replace(" ", "_") for letter in chip.format.colors]
 
 
 class Pixel(wiring.Component):
@@ -29,24 +33,26 @@ class Pixel(wiring.Component):
     dout
         The data output to the next chip, straight from a flip-flop.
     color
-        The latched word, first bit highest: 24 bits, or 32 with white. It is zero after power-on,
-        and changes when a reset follows a complete word.
+        The latched word, first bit highest: all the bits of the chip's format. It is zero after
+        power-on, and changes when a reset follows a complete word.
     red
         The red LED's PWM output. Of the 256 steps in each period, it is high for as many as the red
-        level in `color`.
+        level in `color`, or as the high byte of a 16-bit level.
     green
         The green LED's PWM output, likewise.
     blue
         The blue LED's PWM output, likewise.
     white
         The white LED's PWM output, likewise. This port exists only if the chip has white.
+    cold_white
+        Likewise, for a chip with two whites.
     """
 
     def __init__(self, chip: Chip | str, clock: Clock) -> None:
         self.chip = get_chip(chip)
         self.timing = solve_pixel(self.chip, clock)
         width = 8 * self.chip.bytes_per_pixel
-        leds = {name: Out(1) for letter, name in _OUTPUTS.items() if letter in self.chip.order}
+        leds = dict.fromkeys(led_ports(self.chip), Out(1))
         super().__init__({"din": In(1), "dout": Out(1), "color": Out(width), **leds})
 
     def elaborate(self, platform: object) -> Module:
@@ -82,10 +88,11 @@ class Pixel(wiring.Component):
         m.d.sync += [divider.eq(Mux(step, 0, counted)), ramp.eq(ramp + step)]
         # `level + ramp` overflows in the last `level` steps of the period. This keeps no state, so
         # when the colour changes, an output is on only when the old or the new level has it on.
-        for n, letter in enumerate(reversed(self.chip.order)):
-            level = self.color.word_select(n, 8)
+        format = self.chip.format
+        for port, place in zip(led_ports(self.chip), format.places, strict=True):
+            level = self.color[: len(self.color) - place * format.bits][-8:]
             # The top bit's carry is written as logic, so that it shares a cell with the flip-flop.
             carry = (level[:7] + ramp[:7])[7]
             on = level[7] & ramp[7] | (level[7] | ramp[7]) & carry
-            m.d.sync += getattr(self, _OUTPUTS[letter]).eq(on)
+            m.d.sync += getattr(self, port).eq(on)
         return m

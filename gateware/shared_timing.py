@@ -62,6 +62,19 @@ def intersect_chips(chips: Sequence[Chip]) -> Chip:
     )
 
 
+def common_chip(kinds: Sequence[tuple[Chip, bool]], own: Sequence[Timing]) -> tuple[Chip, bool]:
+    """The chip to solve for, and whether for the fastest bit, so that a waveform suits all `kinds`.
+
+    Each kind is a chip and its `fastest`, and `own` has the waveform that each would get by itself.
+    """
+    chips = [chip for chip, _ in kinds]
+    if len({(each.t0h, each.t1h, each.period) for each in own}) == 1:  # so they keep that
+        slowest, fastest = max(kinds, key=lambda kind: kind[0].reset_sent)
+        return replace(slowest, pwm_hz=min(chip.pwm_hz for chip in chips)), fastest
+    accepted = list(map(accepted_times, chips, own))
+    return intersect_chips(accepted), all(fastest for _, fastest in kinds)
+
+
 def _overlap(spans: Sequence[Span]) -> Span:
     return Span(
         max((span.min for span in spans if span.min is not None), default=None),

@@ -5,8 +5,9 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..support.errors import InputError
-from .arguments import whole_number, with_order
+from .arguments import whole_number, with_format
 from .chips import Chip
+from .pixel_format import UNUSED
 from .timing import Clock, solve_timing
 from .transmitter import Transmitter
 
@@ -76,7 +77,12 @@ class WishbonePeripheral(wiring.Component):
         order: str | None = None,
         fastest: bool = False,
     ) -> None:
-        self.chip = with_order(chip, order)
+        self.chip = chip = with_format(chip, order)
+        if chip.format.size > 4 or UNUSED in chip.order:
+            raise InputError(
+                f"the peripheral keeps an RGB or RGBW pixel in 32 bits, so it cannot take "
+                f"{chip.format}; feed a transmitter from your own logic"
+            )
         self.timing = solve_timing(self.chip, clock, fastest=fastest)
         self.lanes = whole_number(lanes, 1, _MOST_LANES, owner="the peripheral", things="lanes")
         self.pixels = whole_number(pixels, 1, CONTROL, owner="a lane", things="pixels")

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from math import inf, isnan
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..gateware.arguments import whole_number, with_order
+from ..gateware.arguments import whole_number, with_format
 from ..gateware.chips import Chip
 from ..gateware.dies import Die, get_die
+from ..gateware.pixel_format import PixelFormat
 from ..gateware.pixel_timing import latch_ns, reshaped_ns
 from ..support.errors import InputError
 from .edges import Pulses, Times, edges_from_samples
@@ -16,7 +18,8 @@ from .faults import MAX_FAULTS, ROUNDING, Fault, Judge
 
 __all__ = ["Colors", "Fault", "Latch", "Strip", "StripResult", "Times", "edges_from_samples"]
 
-Colors = NDArray[np.uint8]
+#: A row of levels for each pixel: bytes, or 16-bit numbers for a chip that has those.
+Colors = NDArray[Any]
 
 MAX_PIXELS = 10**6
 
@@ -41,7 +44,7 @@ class Latch:
 
     @property
     def rgb(self) -> Colors:
-        """`colors` as red, green, blue, and then white if the chip has it."""
+        """`colors` as red, green, blue, and then any white and cold white."""
         return _to_rgb(self.colors, self.order)
 
 
@@ -58,8 +61,8 @@ class StripResult:
 class Strip:
     """A chain of `pixels` chips, dark at first. With 0 pixels it passes its input on unchanged.
 
-    `order` is the order of the channels on the wire, if not the chip's own. With `die`, the chips
-    read bits and latch as that measured die does, and whatever it would misread is a fault too.
+    `order` and `bits` describe a pixel, if not as the chip's own do. With `die`, the chips read
+    bits and latch as that measured die does, and whatever it would misread is a fault too.
     Like that die, they pass on a mixture of 0s and 1s for pulses between its two limits.
 
     >>> strip = Strip("ws2812b", 60)
@@ -73,13 +76,14 @@ class Strip:
         pixels: int,
         *,
         order: str | None = None,
+        bits: int | None = None,
         die: Die | str | None = None,
     ) -> None:
         self.pixels = pixels = whole_number(pixels, 0, MAX_PIXELS, owner="a strip", things="pixels")
-        self.chip = chip = with_order(chip, order)
+        self.chip = chip = with_format(chip, order, bits)
         self.die = die = None if die is None else get_die(die)
         #: What each chip has latched, in wire order. Each latch makes a new array.
-        self.colors: Colors = np.zeros((pixels, chip.bytes_per_pixel), np.uint8)
+        self.colors: Colors = chip.format.levels(np.zeros(pixels * chip.bytes_per_pixel, np.uint8))
 
         self._word = 8 * chip.bytes_per_pixel
         self._bits = np.zeros(pixels * self._word, bool)
@@ -112,7 +116,7 @@ class Strip:
 
     @property
     def rgb(self) -> Colors:
-        """`colors` as red, green, blue, and then white if the chip has it."""
+        """`colors` as red, green, blue, and then any white and cold white."""
         return _to_rgb(self.colors, self.chip.order)
 
     def feed(self, edges: ArrayLike, until: float | None = None) -> StripResult:
@@ -208,7 +212,9 @@ class Strip:
             result.faults.append(self._judge.fault(fall, "cut-off", bits, message))
         if words:
             self.colors = self.colors.copy()
-            self.colors[:words] = np.packbits(self._bits[: words * self._word]).reshape(words, -1)
+            self.colors[:words] = self.chip.format.levels(
+                np.packbits(self._bits[: words * self._word])
+            )
             result.latches.append(Latch(fall + self._latch, self.colors, self.chip.order))
 
     def _forward(self, times: Times, pulses: NDArray[np.intp]) -> Times:
@@ -246,4 +252,4 @@ class Strip:
 
 
 def _to_rgb(colors: Colors, order: str) -> Colors:
-    return colors[:, [order.index(channel) for channel in "RGBW" if channel in order]]
+    return colors[:, PixelFormat(order).places]

@@ -57,7 +57,7 @@ class WatchedStrip:
 
     @property
     def rgb(self) -> Colors:
-        """What the LEDs show: a row a pixel of red, green, blue, and white if there is one."""
+        """What the LEDs show: a row a pixel of red, green, blue, and any whites."""
         self._catch_up()
         return self._strip.rgb
 
@@ -75,7 +75,8 @@ class WatchedStrip:
     def assert_shows(self, colors: ArrayLike) -> None:
         """Raise `AssertionError` unless the strip has latched `colors`, with no fault so far.
 
-        Each pixel is (red, green, blue), with white last if there is one, or else 0xWWRRGGBB.
+        Each pixel is (red, green, blue), followed by any white and cold white. With up to four
+        levels of 8 bits, it can also be 0xWWRRGGBB.
         """
         __tracebackhide__ = True
         wanted = self._as_rows(colors)
@@ -89,19 +90,26 @@ class WatchedStrip:
             raise AssertionError("\n".join(problems))
 
     def _as_rows(self, colors: ArrayLike) -> Colors:
-        pixels, channels = self._strip.colors.shape
+        (pixels, channels), kind = self._strip.rgb.shape, self._strip.colors.dtype
+        is_word = channels <= 4 and kind == np.uint8
         try:
             rows = np.asarray(colors)
         except ValueError:  # rows of several lengths
             rows = np.empty(0)
         if rows.dtype.kind in "iu":
-            if rows.shape == (pixels,) and not (rows.astype(np.int64) >> 8 * channels).any():
+            if (
+                is_word
+                and rows.shape == (pixels,)
+                and not (rows.astype(np.int64) >> 8 * channels).any()
+            ):
                 rows = rows.astype(np.int64)[:, None] >> [16, 8, 0, 24][:channels] & 255
-            if rows.shape == (pixels, channels) and (rows == rows.astype(np.uint8)).all():
-                return rows.astype(np.uint8)
+            if rows.shape == (pixels, channels) and (rows == rows.astype(kind)).all():
+                return rows.astype(kind)
         raise InputError(
-            f"the strip has {count(pixels, 'pixel')}; give each {channels} levels from 0 to 255, "
-            f"or a number such as 0x{'FF8000'.zfill(2 * channels)}"
+            f"the strip has {count(pixels, 'pixel')}; give each {channels} levels from 0 to "
+            f"{np.iinfo(kind).max}"
+            + is_word
+            * f", or a number such as 0x{'FF8000'.zfill(2 * channels)}"
         )
 
     def _wrong_colors(self, wanted: Colors) -> Iterator[str]:
@@ -115,7 +123,7 @@ class WatchedStrip:
         yield f"the strip shows the wrong colour on {len(wrong)} of {count(len(shown), 'pixel')}:"
         for n in wrong[:_LISTED]:
             yield f"  pixel {n} is {tuple(shown[n].tolist())}, not {tuple(wanted[n].tolist())}"
-        others = map("".join, permutations(order))
+        others = dict.fromkeys(map("".join, permutations(order)))
         fits = [o for o in others if (Latch(0, self._strip.colors, o).rgb == wanted).all()]
         if fits:
             yield f"the colours would be right in the order {' or '.join(fits)}, not {order}"
@@ -146,6 +154,7 @@ def watch_amaranth(
     clock: Clock,
     domain: str = "sync",
     order: str | None = None,
+    bits: int | None = None,
     die: Die | str | None = None,
 ) -> WatchedStrip:
     """Attach a strip to a one-bit `pin`, before an `amaranth.sim.Simulator` starts to run.
@@ -155,7 +164,9 @@ def watch_amaranth(
     if len(pin) != 1:
         raise InputError(f"a strip takes one pin, not {len(pin)}; choose a lane, as in dout[0]")
     cycle, cycles = float(10**9 / parse_clock(clock)), 0
-    watched = WatchedStrip(Strip(chip, pixels, order=order, die=die), lambda: cycles * cycle)
+    watched = WatchedStrip(
+        Strip(chip, pixels, order=order, bits=bits, die=die), lambda: cycles * cycle
+    )
 
     async def follow(ctx: Any) -> None:
         nonlocal cycles
@@ -174,6 +185,7 @@ def watch_cocotb(
     *,
     lane: int | None = None,
     order: str | None = None,
+    bits: int | None = None,
     die: Die | str | None = None,
 ) -> WatchedStrip:
     """Attach a strip to `pin`, or to bit `lane` of a wider one, inside a cocotb test."""
@@ -185,7 +197,7 @@ def watch_cocotb(
         raise InputError(f"a strip takes one pin, not {width}; choose one with lane=")
     if lane not in (None, *range(width)):
         raise InputError(f"the pin has {count(width, 'lane')}, counted from 0, so no lane {lane!r}")
-    strip = Strip(chip, pixels, order=order, die=die)
+    strip = Strip(chip, pixels, order=order, bits=bits, die=die)
     watched = WatchedStrip(strip, lambda: float(get_sim_time("ns")))
 
     async def follow() -> None:

@@ -129,7 +129,7 @@ class Ddp(Protocol):
         """Convert data of `width` bytes a channel to the display's channels, by their offsets."""
         start = offset - (self.patch.first_channel - 1) * width
         self._scale = 1
-        if width == 1 and {"RGB": self._rgb_is_flat, "RGBW": self.patch.rgbw}.get(colors):
+        if width == 1 and {"RGB": self._rgb_is_flat, "RGBW": self.patch.depth == 4}.get(colors):
             return {start: data}
         if colors == "RGBW" and not self.patch.rgbw:
             self.advise("white", "adding the sender's white to RGB; for RGBW strips, give --rgbw")

@@ -49,7 +49,7 @@ class Patch:
         lanes = (lane for board in config.layout.boards for lane in board.values())
         starts = tuple(sorted(int(flat.starts[lane.first]) for lane in lanes))
         rgbw = flat.index.shape[1] > 3
-        usual = 512 if rgbw else 510  # whole pixels, as most senders pack them
+        usual = 512 if flat.index.shape[1] == 4 else 510  # whole pixels, as most senders pack them
         *sizes, size = [universe_size] if universe_size else config.universe_size or [usual]
         if first_universe is None:
             first_universe = config.first_universe
@@ -72,11 +72,16 @@ class Patch:
 
     @cached_property
     def _index(self) -> Indices:
-        """The offset of each pixel's R, G, B and perhaps W, or -1 for one that it lacks."""
+        """The offset of each pixel's R, G, B and any W and C, or -1 for one that it lacks."""
         if self.flat:
             return self.flat.index
         width = 3 + self.rgbw
         return np.arange(self.channels // width * width).reshape(-1, width)
+
+    @property
+    def depth(self) -> int:
+        """The most channels that a pixel has."""
+        return int(self._index.shape[1])
 
     @property
     def pixels(self) -> int:
@@ -111,10 +116,10 @@ class Patch:
         colors, first = colors[max(-first, 0) :], min(max(first, 0), self.pixels)
         colors = colors[: self.pixels - first]
         index = self._index[first : first + len(colors)]
-        levels = np.zeros((len(colors), 4), np.float32)
+        levels = np.zeros((len(colors), 5), np.float32)
         levels[:, : max(colors.shape[1], 3)] = colors
-        lacks_white = index[:, 3:] < 0 if self.rgbw else True
-        levels[:, :3] = np.minimum(levels[:, :3] + levels[:, 3:] * lacks_white, 255)
+        lacks_white = index[:, 3:4] < 0 if self.rgbw else True
+        levels[:, :3] = np.minimum(levels[:, :3] + levels[:, 3:4] * lacks_white, 255)
         offsets, order = np.unique(index[index >= 0], return_index=True)
         channels = levels[:, : index.shape[1]][index >= 0][order]
         starts = np.flatnonzero(np.diff(offsets, prepend=-2) > 1)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.table import Table
 
-from ...gateware.arguments import parse_order
 from ...gateware.chips import get_chip
+from ...gateware.pixel_format import parse_bits, parse_order
 from ...gateware.timing import format_clock
 from ...support.errors import InputError
 from ...support.files import replacing
@@ -42,6 +42,9 @@ def check(
         str | None,
         typer.Option(metavar="GRBW", help="The colour order, if it is not the chip's."),
     ] = None,
+    bits: Annotated[
+        int | None, typer.Option(metavar="8|16", help="Of each channel, if not the chip's.")
+    ] = None,
     sample_rate: Annotated[
         str | None,
         typer.Option(metavar="F", help="Such as 24MHz, if the file does not say."),
@@ -67,6 +70,7 @@ def check(
             f"a sample rate of {rate:g} Hz is too low for LED data; give a unit, as in 24MHz"
         )
     order = None if order is None else parse_order(order)
+    bits = None if bits is None else parse_bits(bits)
     if plot and plot.suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot draw {plot}; end the name in .png or .svg")
     if plot and plot.resolve() == capture.resolve():
@@ -75,7 +79,13 @@ def check(
     with ExitStack() as stack:
         scratch = stack.enter_context(replacing(plot)) if plot else None
         report = check_capture(
-            capture, datasheet, channels=channel or (), invert=invert, order=order, rate=rate
+            capture,
+            datasheet,
+            channels=channel or (),
+            invert=invert,
+            order=order,
+            bits=bits,
+            rate=rate,
         )
         if scratch:
             save_plot(report, scratch)
@@ -154,7 +164,7 @@ def _print_channel(channel: ChannelReport, *, named: bool) -> None:
 
 
 def _print_frames(channel: ChannelReport) -> None:
-    frames, order = channel.frames, channel.judgement.chip.order
+    frames, order = channel.frames, channel.judgement.chip.format
     filled = [frame for frame in frames if channel.pixels(frame)]
     sizes = [channel.pixels(frame) for frame in [f for f in filled if not f.cut] or filled]
     cut = sum(frame.cut for frame in frames)
@@ -174,11 +184,10 @@ def _print_frames(channel: ChannelReport) -> None:
 
 
 def _colors(channel: ChannelReport, most: int | None = None) -> list[str]:
-    """Return the first frame's pixels as #rrggbb, or #rrggbbww."""
-    order = channel.judgement.chip.order
-    words = channel.words(channel.frames[channel.first_frame])[:most]
-    places = [order.index(color) for color in "RGBW" if color in order]
-    return [f"#{word.tobytes().hex()}" for word in words[:, places]]
+    """Return the first frame's pixels as #rrggbb, with any whites after it, in the chip's bits."""
+    colors = channel.colors(channel.frames[channel.first_frame])[:most]
+    digits = channel.judgement.chip.bits // 4
+    return ["#" + "".join(f"{level:0{digits}x}" for level in color) for color in colors.tolist()]
 
 
 def _row(measure: Measure) -> tuple[str, str, str]:
@@ -247,6 +256,7 @@ def _channel_json(channel: ChannelReport) -> dict[str, object]:
         "verdict": str(judgement.verdict),
         "chip": judgement.chip.name,
         "order": judgement.chip.order,
+        "bits": judgement.chip.bits,
         "suits": _chips(channel, "pass"),
         "may_suit": _chips(channel, "inconclusive"),
         "fps": channel.fps,

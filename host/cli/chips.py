@@ -37,7 +37,7 @@ def chips(as_json: JsonOption = False) -> None:
     notes: dict[str, list[str]] = {}
     for chip in CHIPS.values():
         times = chip.t0h, chip.t1h, chip.t0l, chip.t1l, chip.period, chip.reset // 1000
-        table.add_row(chip.name, *map(str, times), chip.order)
+        table.add_row(chip.name, *map(str, times), str(chip.format))
         for note in chip.notes:
             notes.setdefault(note, []).append(chip.name)
     out.print(table)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...gateware.chips import Chip
+from ...gateware.pixel_format import PixelFormat
 from ...support.errors import Error, InputError
 from ..installation.config import BoardSettings, Config, make_config
 from ..installation.description import Description
@@ -22,8 +23,8 @@ from ..link.status import Status
 from ..output.encoder import FrameEncoder
 from .console import notice
 
-#: Any multiple of this many bytes is a whole number of pixels, whether they are RGB or RGBW.
-_WHOLE_PIXELS = 12
+#: Any multiple of this many bytes is a whole number of pixels, in all the usual formats.
+_WHOLE_PIXELS = 120
 
 
 @contextmanager
@@ -42,9 +43,9 @@ def _connected(board: BoardTable) -> Iterator[Link]:
 def _every_lane(board: BoardTable, chip: Chip, status: Status) -> StripSettings:
     """Guess at equal strips on every lane, or on the lanes given, that fill the board's memory."""
     lanes = min(board.given.get("lanes", status.lanes), status.lanes)
-    order = board.keys.get("order", chip.order)
-    pixels = max(1, status.capacity // lanes // len(order))
-    return StripSettings(chip=chip, order=order, lanes=lanes, pixels=pixels)
+    format = PixelFormat(board.keys.get("order", chip.order), board.keys.get("bits", chip.bits))
+    pixels = max(1, status.capacity // lanes // format.size)
+    return StripSettings(chip=chip, **format._asdict(), lanes=lanes, pixels=pixels)
 
 
 def config_to_identify(description: Description) -> Config:
@@ -140,7 +141,7 @@ def _darken_long_lanes(
         longest = (
             max(s.split, default=ceil(s.leds / s.lanes) + s.group - 1) + s.skip for s in strips
         )
-        most_bytes = sum(longest) * max(len(strip.order) for strip in strips)
+        most_bytes = sum(longest) * max(strip.format.size for strip in strips)
     reached = link.capacity // link.lanes // _WHOLE_PIXELS * _WHOLE_PIXELS
     for lanes in range(min(most_lanes, link.lanes), 0, -1):
         if (length := min(most_bytes, link.capacity // lanes)) > reached:
@@ -153,6 +154,7 @@ def _unplaced(board: BoardTable, strips: list[StripSettings]) -> list[StripSetti
     """Return one plain strip for each lane in use, with no place in the picture of its own."""
     (lanes,) = make_config(Description({}, [board]), [strips]).layout.boards
     return [
-        StripSettings(chip=x.chip, fastest=x.fastest, order=x.order, lane=n, pixels=len(x.pixels))
+        StripSettings(chip=x.chip, fastest=x.fastest, **format._asdict(), lane=n, pixels=leds)
         for n, x in lanes.items()
+        for format, leds in x.runs
     ]

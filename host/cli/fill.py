@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...gateware.pixel_format import COLORS
 from ...support.errors import Error, InputError
 from ...support.text import count
 from ..installation.settings import read_seconds
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from ..installation.description import Description
     from ..sources.player import Player
 
-_COLOR_NAMES = {"R": "red", "G": "green", "B": "blue", "W": "white"}
 
 FadeOption = Annotated[
     str, typer.Option(metavar="TIME", help="Fade over this time, such as 2s.", show_default=False)
@@ -104,7 +104,7 @@ def identify(
         say("Some lanes are too short to count on, so each first blinked its number.")
     for board, lanes in enumerate(boards, 1):
         for number, lane in lanes.items():
-            colors = ", ".join(_COLOR_NAMES[letter] for letter in lane.order)
+            colors = ", ".join(COLORS.get(letter, "dark") for letter in lane.order)
             place = f"board {board}, lane {number}" if boards[1:] else f"lane {number}"
             leds = count(len(lane.pixels), "LED")
             say(f"{place}: {leds}, set to {lane.order}, so expect {colors}")

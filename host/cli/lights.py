@@ -184,6 +184,12 @@ def advise(config: "Config", dither: bool | None, can_dither: bool) -> None:
     if not config.supply.limited:
         remedy = "" if config.raw else "; --max-current keeps within a supply"
         notice(f"full white would draw {format_current(config.full_white())}{remedy}")
+    strips = (strip for strip, _, _ in config.layout.strips if not strip.channel_current)
+    for chip in dict.fromkeys(strip.chip for strip in strips if strip.chip.current_assumed):
+        notice(
+            f"the current of a {chip.name} is not known, so {chip.milliamps:g} mA a channel is "
+            "assumed; if you know it, set --channel-current"
+        )
     greys = config.correction.greys
     too_few = config.correction.brightness and greys < _FEW_GREYS
     undecided = dither is None and not config.dither

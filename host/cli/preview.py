@@ -43,7 +43,7 @@ class Preview:
         self._shared = console is out and err.is_terminal
 
     def draw(self, picture: Levels) -> None:
-        """Show LED levels, `[height, width, RGB or RGBW]`, as they would look on a wall."""
+        """Show LED levels, `[height, width, levels]`, as they would look on a wall."""
         if out.is_terminal:
             self._picture = picture
             self._changed.set()

@@ -13,5 +13,5 @@ Levels = NDArray[Any]
 Indices = NDArray[np.intp]
 Size = tuple[int, int]
 #: A callback that takes the simulated time in seconds, and a picture of
-#: `[height, width, RGB or RGBW]`.
+#: `[height, width, levels]`.
 Watcher = Callable[[float, Levels], None]

@@ -15,9 +15,13 @@ from .response import LINEAR, Response
 from .settings import ColorSettings
 from .temperature import parse_temperature
 
+_PURE = 255, 255, 255
+#: The tints that most strips with two whites are sold with.
+_WARM, _COLD = "3000K", "6500K"
+
 
 def parse_color(color: object) -> tuple[int, ...]:
-    """Return R, G, B and perhaps W for a name, `#f80`, `255,136,0`, `2700K` or a sequence."""
+    """Return R, G, B and any W and C for a name, `#f80`, `255,136,0`, `2700K` or a sequence."""
     is_sequence = isinstance(color, list | tuple | np.ndarray)
     try:
         text = ",".join(map(str, color if is_sequence else [color]))  # type: ignore[call-overload]
@@ -26,12 +30,12 @@ def parse_color(color: object) -> tuple[int, ...]:
     text = text.strip().lower()
     if warm := parse_temperature(text):
         return warm
-    if match := re.fullmatch(r"(?:#|0x)?([0-9a-f]{3}|[0-9a-f]{6}|[0-9a-f]{8})", text):
+    if match := re.fullmatch(r"(?:#|0x)?([0-9a-f]{3}|[0-9a-f]{6}|[0-9a-f]{8}|[0-9a-f]{10})", text):
         # A bare 255 is more likely a level than the colour #225555.
         if len(text) > 3 or not text.isdigit() or text == "000":
             digits = match[1] if len(match[1]) > 3 else "".join(2 * digit for digit in match[1])
             return tuple(bytes.fromhex(digits))
-    elif re.fullmatch(r"[0-9]{1,3}( *, *[0-9]{1,3}){2,3}", text):
+    elif re.fullmatch(r"[0-9]{1,3}( *, *[0-9]{1,3}){2,4}", text):
         levels = tuple(map(int, text.split(",")))
         if max(levels) <= 255:
             return levels
@@ -48,14 +52,17 @@ def parse_color(color: object) -> tuple[int, ...]:
 class Correction(ColorSettings):
     """Gamma, brightness, white balance and the use of white LEDs."""
 
+    #: The share of white light that goes to cold white LEDs, if their tints are not to decide.
+    coldness: float | None = None
+
     @cached_property
     def _peaks(self) -> Floats:
-        """The light of R, G, B and W at full level."""
-        return np.multiply(self.brightness, [*self.white_balance, 255])
+        """The light of R, G, B, W and C at full level."""
+        return np.multiply(self.brightness, [*self.white_balance, 255, 255])
 
     @cached_property
     def _tables(self) -> Floats:
-        """For each of R, G, B and W, the light of each of the 256 levels."""
+        """For each of those, the light of each of the 256 levels."""
         return np.outer(self._peaks, np.linspace(0, 1, 256) ** self.gamma)
 
     @property
@@ -64,22 +71,27 @@ class Correction(ColorSettings):
         return len(np.unique(np.rint(self._tables[3])))
 
     @cached_property
-    def tint(self) -> Floats:
-        """How much R, G and B light one level of W is equal to."""
-        if isinstance(self.white, str):
-            return np.ones(3)
-        tint: Floats = (np.array(self.white) / 255) ** self.gamma * self.white_balance / 255
-        return tint
+    def tints(self) -> Floats:
+        """The R, G and B light that equals one level of: a lone white, a warm one, a cold one."""
+        given = None if isinstance(self.white, str) else self.white
+        colors = given or _PURE, given or parse_color(_WARM), self.cold_white or parse_color(_COLD)
+        tints: Floats = (np.array(colors) / 255) ** self.gamma * self.white_balance / 255
+        if not given:
+            tints[0] = 1
+        return tints
 
-    def apply(self, colors: Levels, has_white: NDArray[np.bool], whole: bool = False) -> Levels:
-        """Convert colours of `[pixels, RGB or RGBW]` to light of `[4, pixels]`, from 0 to 255.
+    def apply(self, colors: Levels, whites: Levels, whole: bool = False) -> Levels:
+        """Convert colours of `[pixels, 3 to 5]` to light of `[4 or 5, pixels]`, from 0 to 255.
 
-        `has_white` says which pixels have a white LED. The result is rounded to bytes if `whole`,
+        `whites` says how many white LEDs each pixel has. The result is rounded to bytes if `whole`,
         and is floats otherwise.
         """
-        if whole and not isinstance(self.white, str):  # a tint needs fractions, so round last
-            return np.rint(self.apply(colors, has_white)).astype(np.uint8)
-        planes: Levels = np.zeros((4, len(colors)), np.uint8 if whole else float)
+        most = int(whites.max())
+        if whole and (most > 1 or not isinstance(self.white, str)):
+            # A tint needs fractions, so round last.
+            return np.rint(self.apply(colors, whites)).astype(np.uint8)
+        shape = max(4, 3 + most, colors.shape[1]), len(colors)
+        planes: Levels = np.zeros(shape, np.uint8 if whole else float)
         tables = np.rint(self._tables).astype(np.uint8) if whole else self._tables
         for channel, values in enumerate(colors.T):
             if values.dtype == np.uint8:
@@ -88,29 +100,61 @@ class Correction(ColorSettings):
                 shares = np.fmin(np.fmax(values, 0, dtype=float), 255) / 255  # NaN becomes 0
                 light = shares**self.gamma * self._peaks[channel]
                 planes[channel] = np.rint(light) if whole else light
-        if colors.shape[1] == 3 and self.white != "off" and has_white.any():
+        pairs = whites > 1
+        if colors.shape[1] == 3 and self.white != "off" and most:
             # Light adds up linearly, so the white part is found after gamma.
-            if isinstance(self.white, str):
-                planes[3] = planes[:3].min(axis=0) * has_white
-                if self.white == "extract":
-                    planes[:3] -= planes[3]
-            elif (shares := self.tint[:, None]).any():
-                used = np.flatnonzero(shares)
-                planes[3] = (planes[used] / shares[used]).min(axis=0) * has_white
-                planes[:3] = (planes[:3] - shares * planes[3]).clip(0)
+            by_tints = pairs & (self.coldness is None)
+            self._use_one_white(planes, (whites > 0) & ~by_tints)
+            if by_tints.any():
+                rgb, tints = planes[:3, by_tints], self.tints[1:]
+                planes[3:, by_tints] = both = _most_white(rgb, tints)
+                if self.white != "add":
+                    planes[:3, by_tints] = (rgb - tints.T @ both).clip(0)
+        if most > 1 and colors.shape[1] < 5 and self.coldness is not None:
+            planes[4] = planes[3] * pairs * self.coldness
+            planes[3] -= planes[4]
         return planes
+
+    def _use_one_white(self, planes: Levels, which: NDArray[np.bool]) -> None:
+        if isinstance(self.white, str):
+            planes[3] = planes[:3].min(axis=0) * which
+            if self.white == "extract":
+                planes[:3] -= planes[3]
+        elif (shares := self.tints[0, :, None]).any():
+            used = np.flatnonzero(shares)
+            planes[3] = (planes[used] / shares[used]).min(axis=0) * which
+            planes[:3] = (planes[:3] - shares * planes[3]).clip(0)
+
+
+def _most_white(light: Floats, tints: Floats) -> Floats:
+    """The levels of two white LEDs that give as much of `light` as they can, and no more.
+
+    At best one white alone uses up a colour, or both together use up two. All those are tried.
+    """
+    tries = []
+    for white, tint in enumerate(tints):
+        tries.append(alone := np.zeros((2, light.shape[1])))
+        if len(used := np.flatnonzero(tint)):
+            alone[white] = (light[used] / tint[used, None]).min(axis=0)
+    for pair in [0, 1], [0, 2], [1, 2]:
+        if abs(np.linalg.det(square := tints.T[pair])) > 1e-6:
+            both = np.linalg.inv(square) @ light[pair]
+            tries.append(both * ((both >= 0).all(0) & (tints.T @ both <= light + 1e-6).all(0)))
+    best = np.argmax([tints.sum(axis=1) @ levels for levels in tries], axis=0)
+    return np.choose(best, tries).clip(0, 255)  # type: ignore[no-any-return]
 
 
 RAW = Correction(gamma=1, white="off")
 
 
-def to_rgb(picture: Levels, tint: Floats | None = None) -> Levels:
-    """Convert RGBW to RGB by adding W to each colour, weighted by `tint`. RGB is unchanged."""
-    if picture.shape[-1] == 3:
-        return picture
-    white = picture[..., 3:] if tint is None else picture[..., 3:] * tint
-    mixed: Levels = np.minimum(picture[..., :3], 255 - white) + white
-    return mixed
+def to_rgb(picture: Levels, tints: Floats | None = None) -> Levels:
+    """Add the levels of any white LEDs to R, G and B, each weighted by its row of `tints`."""
+    rgb = picture[..., :3]
+    for number in range(picture.shape[-1] - 3):
+        white = picture[..., 3 + number, None]
+        white = white if tints is None else white * tints[..., number, :]
+        rgb = np.minimum(rgb, 255 - white) + white
+    return rgb
 
 
 def to_screen(levels: Levels, gamma: float, response: Response = LINEAR) -> Bytes:

@@ -11,7 +11,7 @@ import numpy as np
 from ...boards import simulated_board
 from ...gateware.chips import Chip
 from ...support.errors import InputError
-from .arrays import Bytes, Levels
+from .arrays import Bytes, Indices, Levels
 from .color import RAW, Correction, parse_color, to_rgb, to_screen
 from .current import Supply
 from .description import Description, describe
@@ -74,10 +74,23 @@ class Config(DisplaySettings, SenderSettings):
         """How many bytes flat data has."""
         return self.flat.channels
 
+    @property
+    def fine(self) -> bool:
+        """Whether some LEDs can show what lies between two of the 256 levels."""
+        return self.dither or self.layout.has_16_bits
+
+    @property
+    def host_blends(self) -> bool:
+        """Whether blend is the host's work, because the boards would corrupt 16-bit levels."""
+        return self.blend and self.layout.has_16_bits
+
     def color(self, color: object) -> Bytes:
-        """Parse a colour as `parse_color` does, but refuse a W level if no strip has white LEDs."""
-        if len(levels := parse_color(color)) == 4 and not self.layout.white.any():
-            raise InputError(f"{color!r} has a white level, but no strip is RGBW; set the order")
+        """Parse a colour as `parse_color` does, but refuse a level for LEDs that no strip has."""
+        if len(levels := parse_color(color)) > self.layout.depth:
+            which = "a white level, but no strip is RGBW"
+            if len(levels) > 4:
+                which = "a level of cold white, but no strip has two whites"
+            raise InputError(f"{color!r} has {which}; set the order")
         return np.array(levels, np.uint8)
 
     def with_brightness(self, brightness: object) -> Self:
@@ -85,10 +98,14 @@ class Config(DisplaySettings, SenderSettings):
         value = read_value("brightness", TOP["brightness"], brightness)
         return replace(self, correction=replace(self.correction, brightness=value))
 
+    def with_coldness(self, share: float | None) -> Self:
+        """Return a copy that gives this share of all white light to the cold white LEDs."""
+        return replace(self, correction=replace(self.correction, coldness=share))
+
     def encode(
         self, colors: Levels, bits: Sequence[int] | None = None, *, quiet: bool = False
     ) -> list[Levels]:
-        """Convert `[pixels, RGB or RGBW]` to each board's levels, as `[lanes, bytes a lane]`.
+        """Convert `[pixels, 3 to 5 levels]` to each board's frame, as `[lanes, bytes a lane]`.
 
         `bits` says how many extra bits each board dithers. A board with none gets bytes, and the
         others get uint16 in 8.8 fixed point. Unless `quiet`, the first frame that a limit or the
@@ -98,7 +115,9 @@ class Config(DisplaySettings, SenderSettings):
         response = LINEAR if self.raw else self.response
         # With no dither and no response curve, round before white is extracted. Each of R, G and B
         # plus W then adds up exactly to the level that was asked for.
-        whole = [not extra and response.linear for extra in bits]
+        plain = response.linear and not self.layout.has_own_gamma
+        each_board = zip(bits, self.layout.wirings, strict=True)
+        whole = [plain and not extra and not len(wiring.highs) for extra, wiring in each_board]
         wired = {kind: self.layout.to_wire(self._planes(colors, kind)) for kind in set(whole)}
         light = [wired[kind][board] for board, kind in enumerate(whole)]
         wires = self.supply.within_limits(light, response, bits, self.blend)
@@ -107,11 +126,17 @@ class Config(DisplaySettings, SenderSettings):
         return wires
 
     def _planes(self, colors: Levels, whole: bool = False) -> Levels:
-        """As `Correction.apply`, with the brightness of each strip too."""
+        """As `Correction.apply`, with each strip's brightness, and its chip's own gamma undone.
+
+        The limits count what this gives. That is more than a chip with a gamma draws, which is safe
+        whatever its curve really is.
+        """
         layout = self.layout
-        if not layout.is_dimmed:
-            return self.correction.apply(colors, layout.white, whole)
-        light = self.correction.apply(colors, layout.white) * layout.brightness
+        if not layout.is_dimmed and not layout.has_own_gamma:
+            return self.correction.apply(colors, layout.whites, whole)
+        light = self.correction.apply(colors, layout.whites) * layout.brightness
+        if layout.has_own_gamma and not self.raw:
+            light = 255 * (light / 255) ** (1 / layout.gammas)
         return np.rint(light).astype(np.uint8) if whole else light
 
     def _warn_if_black(
@@ -123,14 +148,15 @@ class Config(DisplaySettings, SenderSettings):
         bits: Sequence[int],
     ) -> None:
         # The least light that rounds to a lit level.
-        least = float(response.light(np.array(response.dark + 0.5 / 2 ** min(bits))))
+        finest = 8 if all(wiring.all_16_bit for wiring in self.layout.wirings) else min(bits)
+        least = float(response.light(np.array(response.dark + 0.5 / 2**finest)))
         if "limit" not in self._warned and (limit := self.supply.starved(light, wires, least)):
             self._warned.add("limit")
             log.warning(f"{limit} leaves no light for this picture; raise it, or light fewer LEDs")
         dimmed = self.correction.brightness < 1 or self.layout.is_dimmed
         if "brightness" in self._warned or not dimmed or any(wire.any() for wire in wires):
             return
-        full = replace(self.correction, brightness=1).apply(colors, self.layout.white)
+        full = replace(self.correction, brightness=1).apply(colors, self.layout.whites)
         peak = max(wire.max() for wire in self.layout.to_wire(full))
         dim_peak = max(wire.max() for wire in self.layout.to_wire(self._planes(colors)))
         if peak >= least > dim_peak - 1e-9:
@@ -144,23 +170,30 @@ class Config(DisplaySettings, SenderSettings):
 
     def full_white(self) -> float:
         """Return the mA that every channel at its brightest would draw with no limit."""
-        white = np.full((self.layout.pixels, 4), 255, np.uint8)
+        white = np.full((self.layout.pixels, 5), 255, np.uint8)
         light = self._planes(white)
         codes = light if self.raw else self.response.codes(light)
         return self.draw(self.layout.to_wire(np.rint(codes).astype(np.uint8)))
 
-    def light(self, levels: Levels) -> Levels:
-        """Return the light of RGB or RGBW levels, or of a picture of them, as RGB from 0 to 255."""
-        if levels.ndim == 3:
-            return self.layout.convert(levels, self.light)
-        tint = None if isinstance(self.correction.white, str) else self.correction.tint
-        return to_rgb(self.response.light(levels), tint)
+    def light(self, picture: Levels) -> Levels:
+        """Return the light of a picture of the LEDs' levels, as RGB from 0 to 255."""
+        return self.layout.convert(picture, self._light)
 
-    def to_screen(self, levels: Levels) -> Bytes:
-        """Return the RGB that looks on a screen as these levels, or this picture, do on LEDs."""
-        if levels.ndim == 3:
-            return self.layout.convert(levels, self.to_screen)
-        return to_screen(self.light(levels), self.correction.gamma)
+    def to_screen(self, picture: Levels) -> Bytes:
+        """Return the RGB that looks on a screen as this picture does on the LEDs."""
+        gamma = self.correction.gamma
+        return self.layout.convert(picture, lambda *leds: to_screen(self._light(*leds), gamma))
+
+    def _light(self, levels: Levels, pixels: Indices) -> Levels:
+        layout, tints = self.layout, self.correction.tints
+        light = self.response.light(levels)
+        if layout.has_own_gamma and not self.raw:
+            light = 255 * (light / 255) ** layout.gammas[pixels, None]
+        if layout.depth > 4:
+            return to_rgb(
+                light, np.where(layout.whites[pixels, None, None] > 1, tints[1:], tints[0])
+            )
+        return to_rgb(light, None if isinstance(self.correction.white, str) else tints)
 
 
 def load_config(path: Path | None, settings: Mapping[str, object]) -> Config:

@@ -43,30 +43,49 @@ class _Wires:
     """Where the runs of one board lie in its bytes."""
 
     def __init__(self, runs: list[Run], board: int, layout: Layout) -> None:
-        lanes = layout.boards[board]
-        length = max(lane.channels.size for lane in lanes.values())
+        self._wiring = wiring = layout.wirings[board]
+        lanes, length = wiring.shape
         own = [index for index, run in enumerate(runs) if run.board == board]
         self.runs = slice(own[0], own[-1] + 1)
         starts, end = [], 0
         for run in runs[self.runs]:
             starts.append(max(end, run.lane * length))
-            end = starts[-1] + run.leds * len(run.strip.order)
+            end = starts[-1] + run.leds * run.strip.format.size
         # The zeros between runs go with the run before them.
         self.starts = np.array([0, *starts[1:]])
-        self.lengths = np.diff(self.starts, append=(max(lanes) + 1) * length)
+        self.lengths = np.diff(self.starts, append=lanes * length)
         self._series = [
-            (index, slice(start, start + run.leds * len(run.strip.order)), len(run.strip.order))
+            (index, slice(start, start + run.leds * run.strip.format.size), run.strip.format.size)
             for index, (run, start) in enumerate(zip(runs[self.runs], starts, strict=True))
             if run.strip.chip.series
         ]
 
     def loads(self, wire: Levels) -> Floats:
         """The sum of each run's levels. Of LEDs in series, only the brightest counts."""
-        levels = wire.ravel()
+        levels = self._wiring.levels(wire).ravel()
+        if len(highs := self._wiring.highs):
+            levels[highs + 1] = 0  # each level counts once
         sums: Floats = np.add.reduceat(levels, self.starts, dtype=float)
         for index, part, width in self._series:
             sums[index] = reduce(np.maximum, levels[part].reshape(-1, width).T).sum()
         return sums
+
+    def rounded(self, light: Levels, response: Response, bits: int, half: Floats | float) -> Levels:
+        """The codes for `light` in steps of 2 ** -bits: the nearest if `half` is 0.5."""
+        if light.dtype == np.uint8:
+            return light
+        codes = response.codes(light)
+        steps: Levels = (codes * 2**bits if bits else codes) + half
+        steps = steps.astype(np.uint16 if bits else np.uint8)
+        if response.dark:
+            steps *= steps > response.dark * 2**bits
+        steps = steps << (8 - bits) if bits else steps
+        if len(highs := self._wiring.highs):
+            # These bytes get no fraction, so a board that dithers sends them as they are.
+            fine = (257 * codes + half).take(highs).astype(np.uint16)
+            for places, byte in (highs, fine >> 8), (highs + 1, fine & 255):
+                steps.put(places, byte << 8 if bits else byte)
+        return steps
 
 
 class Supply:
@@ -96,7 +115,7 @@ class Supply:
         self._steps = np.array([s.channel_current or s.chip.milliamps for s in strips]) / 255
         idle = known * [strip.chip.idle_milliamps for strip in strips]
         self._whole_step = (
-            self._steps * leds * [1 if s.chip.series else len(s.order) for s in strips]
+            self._steps * leds * [1 if s.chip.series else len(s.format.colors) for s in strips]
         )
         self.idle, self._idle = float(idle.sum()), idle
         #: What each run adds to its dark current with every channel at full level.
@@ -172,7 +191,8 @@ class Supply:
 
         A board with no extra `bits` gets bytes, and the others get 8.8 fixed point.
         """
-        wires = [_rounded(wire, response, b, 0.5) for wire, b in zip(light, bits, strict=True)]
+        each_board = zip(self._boards, light, bits, strict=True)
+        wires = [board.rounded(wire, response, extra, 0.5) for board, wire, extra in each_board]
         spare = self._spare(bits, blend)
         scales = np.ones(len(spare))
         # One pass is enough for whole, linear levels. With dither or a response curve, the current
@@ -191,7 +211,7 @@ class Supply:
                     if (scale != each).any():
                         each = scale.repeat(board.lengths).reshape(light[index].shape)
                         half = np.where(each < 1, _NOISE, 0.5)
-                    wires[index] = _rounded(light[index] * each, response, bits[index], half)
+                    wires[index] = board.rounded(light[index] * each, response, bits[index], half)
         return wires
 
     def _factors(self, wires: list[Levels], spare: Floats) -> Floats:
@@ -215,18 +235,6 @@ class Supply:
                     cause = f"the LEDs draw {format_current(dark)} when dark, so " if dark else ""
                     return f"{each.names[number]}{cause}a current limit of {limit}"
         return None
-
-
-def _rounded(light: Levels, response: Response, bits: int, half: Floats | float) -> Levels:
-    """The codes for `light` in steps of 2 ** -bits: the nearest if `half` is 0.5."""
-    if light.dtype == np.uint8:
-        return light
-    codes = response.codes(light)
-    steps: Levels = (codes * 2**bits if bits else codes) + half
-    steps = steps.astype(np.uint16 if bits else np.uint8)
-    if response.dark:
-        steps *= steps > response.dark * 2**bits
-    return steps << (8 - bits) if bits else steps
 
 
 def _ceilings(wire: Levels) -> Levels:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from ...gateware.pixel_format import PixelFormat
 from .arrays import Indices, Levels
 from .layout import Layout
-
-_LETTERS = "RGBW"
 
 
 class FlatData:
@@ -17,30 +16,31 @@ class FlatData:
 
     def __init__(self, layout: Layout, rgbw: bool) -> None:
         orders = [
-            strip.channel_order or ("RGBW" if rgbw and "W" in strip.order else "RGB")
+            strip.channel_order or (strip.format.colors if rgbw else "RGB")
             for strip, _, _ in layout.strips
         ]
         widths = np.zeros(layout.pixels, np.intp)
         for order, (_, _, pixels) in zip(orders, layout.strips, strict=True):
             widths[pixels] = len(order)
+        depth = max(len(PixelFormat(order).colors) for order in orders)
         #: Each pixel's first channel.
         self.starts: Indices = widths.cumsum() - widths
-        #: The channel of each pixel's R, G, B and perhaps W, or -1 for one that it lacks.
-        self.index: Indices = np.full((layout.pixels, widths.max()), -1, np.intp)
+        #: The channel of each pixel's R, G, B and any W and C, or -1 for one that it lacks.
+        self.index: Indices = np.full((layout.pixels, depth), -1, np.intp)
         by_strip, end = any(strip.first_channel for strip, _, _ in layout.strips), 0
         for order, (strip, _, pixels) in zip(orders, layout.strips, strict=True):
             if by_strip:
                 first = strip.first_channel - 1 if strip.first_channel else end
                 self.starts[pixels] = first + len(order) * np.arange(len(pixels))
                 end = first + len(order) * len(pixels)
-            for place, letter in enumerate(order):
-                self.index[pixels, _LETTERS.index(letter)] = self.starts[pixels] + place
+            places = PixelFormat(order).places
+            self.index[pixels, : len(places)] = self.starts[pixels, None] + places
         #: How many channels there are, up to the last that a pixel takes.
-        self.channels = int(self.index.max()) + 1
-        self._is_plain = np.array_equal(self.index.ravel(), np.arange(self.index.size))
+        self.channels = int((self.starts + widths).max())
+        self._is_plain = np.array_equal(self.index.ravel(), np.arange(self.channels))
 
     def colors(self, channels: Levels) -> Levels:
-        """Convert flat data to `[pixels, RGB or RGBW]`."""
+        """Convert flat data to `[pixels, levels]`."""
         if self._is_plain:
             return channels.reshape(self.index.shape)
         colors: Levels = channels.take(self.index) * (self.index >= 0)

@@ -1,40 +1,21 @@
-"""Where each LED is in the picture, and where its bytes are on the wire."""
+"""Where each LED is in the picture, and on which lane."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ...gateware.chips import Chip, get_chip
 from ...gateware.timing import MAX_LANES
 from ...support.errors import InputError
 from ...support.text import count
 from .arrays import Indices, Levels
 from .strips import StripSettings
+from .wiring import Lane, Wiring
 
 MAX_LEDS = 2**20
 MAX_AREA = 2**22
-
-
-@dataclass(frozen=True)
-class Lane:
-    """The chain on one output. Both arrays have a row for each LED, from the board outwards."""
-
-    #: Each LED's pixel number, or -1 for an LED that always stays dark.
-    pixels: Indices
-    #: The channel that each of its bytes carries: 0 to 3 for R, G, B, W.
-    channels: Indices
-    chip: Chip = field(default_factory=get_chip)
-    fastest: bool = False
-    #: The lowest pixel number of the lane.
-    first: int = 0
-
-    @property
-    def order(self) -> str:
-        """The colour order of the first LED."""
-        return "".join("RGBW"[channel] for channel in self.channels[0])
 
 
 class Run(NamedTuple):
@@ -118,23 +99,31 @@ class Layout:
         self.strips = [(x.strip, x.box, own) for x, own in zip(placed, numbers, strict=True)]
         #: Each pixel's share of the display's brightness.
         self.brightness = np.ones(self.pixels)
-        #: Which pixels have a white LED.
-        self.white = np.zeros(self.pixels, bool)
+        #: How many white LEDs each pixel has, and the gamma that its chip applies by itself.
+        self.whites, self.gammas = np.zeros(self.pixels, np.uint8), np.ones(self.pixels)
         #: Every strip's run on each of its lanes. Runs that share a lane are in wire order.
         self.runs: list[Run] = []
-        chains: list[dict[int, list[Lane]]] = [{} for _ in boards]
+        chains: list[dict[int, list[tuple[StripSettings, Indices]]]] = [{} for _ in boards]
+        firsts: dict[tuple[int, int], int] = {}
         for (strip, board, first, _), pixels in zip(placed, numbers, strict=True):
-            self.white[pixels] = "W" in strip.order
-            self.brightness[pixels] = strip.brightness
+            self.whites[pixels] = len(strip.format.colors) - 3
+            self.brightness[pixels], self.gammas[pixels] = strip.brightness, strip.chip.gamma
             for lane, route in enumerate(strip.route(pixels), first):
-                if chain := chains[board].setdefault(lane, []):
-                    _refuse_mixture(chain[0], strip, lane)
-                chain.append(self._lane(strip, route))
-                self.runs.append(Run(strip, board, lane, strip.skip + len(route)))
+                firsts[board, lane] = min(firsts.get((board, lane), self.pixels), int(route.min()))
+                shown = np.append(np.full(strip.skip, -1), np.where(self.placed[route], route, -1))
+                chains[board].setdefault(lane, []).append((strip, shown))
+                self.runs.append(Run(strip, board, lane, len(shown)))
         #: For each board, the lanes in use by their numbers.
-        self.boards = [{n: _joined(board[n]) for n in sorted(board)} for board in chains]
+        self.boards = [
+            {n: replace(Lane.of(n, chain[n]), first=firsts[board, n]) for n in sorted(chain)}
+            for board, chain in enumerate(chains)
+        ]
+        self.wirings = [Wiring(lanes, self.pixels) for lanes in self.boards]
+        #: How many levels a colour needs to light every LED: R, G and B, and then W and C.
+        self.depth = 3 + int(self.whites.max())
+        self.has_16_bits = any(strip.bits == 16 for strip in strips)
         self.is_dimmed = bool((self.brightness < 1).any())
-        self._wire_indices = [self._wire_index(lanes) for lanes in self.boards]
+        self.has_own_gamma = bool((self.gammas != 1).any())
 
     def _locate(self, placed: list[_Placed]) -> list[Indices]:
         """Work out every pixel's position. Returns each strip's pixel numbers."""
@@ -171,22 +160,6 @@ class Layout:
         self._samples = np.concatenate(samples, axis=1) if samples else None
         return np.split(numbers, firsts[1:-1])
 
-    def _lane(self, strip: StripSettings, route: Indices) -> Lane:
-        """Make a `Lane` of one run alone. Runs that share a lane are joined afterwards."""
-        pixels = np.concatenate([np.full(strip.skip, -1), np.where(self.placed[route], route, -1)])
-        channels = np.tile(["RGBW".index(letter) for letter in strip.order], (len(pixels), 1))
-        return Lane(pixels, channels, strip.chip, strip.fastest, int(route.min()))
-
-    def _wire_index(self, lanes: dict[int, Lane]) -> Indices:
-        """For each byte on a board's lanes, return its index in the planes given to `to_wire`."""
-        length = max(lane.channels.size for lane in lanes.values())
-        source = np.full((max(lanes) + 1, length), 4 * self.pixels, np.intp)
-        for number, lane in lanes.items():
-            index = lane.channels * self.pixels + lane.pixels[:, None]
-            index[lane.pixels < 0] = 4 * self.pixels
-            source[number, : index.size] = index.ravel()
-        return source
-
     def flatten(self, picture: Levels) -> Levels:
         """Convert a picture of `[height, width, channels]` to `[pixels, channels]`."""
         rows = picture.reshape(self.height * self.width, -1)
@@ -207,12 +180,12 @@ class Layout:
         means = (np.array(sums) / np.maximum(self._spots_each * self.pitch**2, 1)).T
         return (means if colors.dtype.kind == "f" else np.rint(means)).astype(colors.dtype)
 
-    def convert(self, picture: Levels, function: Callable[[Levels], Levels]) -> Levels:
-        """Apply `function` to the colour of each LED in `picture`. The gaps stay black."""
+    def convert(self, picture: Levels, function: Callable[[Levels, Indices], Levels]) -> Levels:
+        """Apply `function` to the LEDs' colours and their pixel numbers. The gaps stay black."""
         rows = picture.reshape(self.height * self.width, -1)
-        if len(rows) == self.pixels:
-            return function(rows).reshape(self.height, self.width, -1)
-        colors = function(rows.take(self.cells, axis=0))
+        if len(rows) == self.pixels and not self.has_map:
+            return function(rows, self._owners).reshape(self.height, self.width, -1)
+        colors = function(rows.take(self.cells, axis=0), self._owners)
         converted = np.zeros((len(rows), colors.shape[1]), colors.dtype)
         converted[self.cells] = colors
         return converted.reshape(self.height, self.width, -1)
@@ -227,31 +200,21 @@ class Layout:
         return picture.reshape(self.height, self.width, -1)
 
     def to_wire(self, planes: Levels) -> list[Levels]:
-        """Convert `[4, pixels]` of R, G, B and W to each board's `[lanes, bytes a lane]`."""
-        values = np.append(planes, np.uint8(0))  # dark LEDs and lane padding take this 0
-        return [values.take(source) for source in self._wire_indices]
+        """Convert `[levels, pixels]` to each board's `[lanes, bytes a lane]`."""
+        values = np.append(planes, np.uint8(0))  # bytes that light nothing take this 0
+        return [values.take(wiring.source) for wiring in self.wirings]
 
     def colors(self, boards: Sequence[Sequence[Levels] | Levels]) -> Levels:
-        """Convert the levels on every board's lanes to `[pixels, RGB or RGBW]`."""
-        kind = np.result_type(np.uint8, *{held.dtype for lanes in boards for held in lanes})
-        values = np.zeros(4 * self.pixels + 1, kind)
-        for source, lanes in zip(self._wire_indices, boards, strict=True):
-            for row, held in zip(source, lanes, strict=False):
-                values[row[: held.size]] = held.ravel()
-        return values[:-1].reshape(4, -1)[: 3 + self.white.any()].T
+        """Convert the bytes on every board's lanes to `[pixels, depth]`, from 0 to 255."""
+        frames = [w.levels(w.frame(lanes)) for w, lanes in zip(self.wirings, boards, strict=True)]
+        values = np.zeros(self.depth * self.pixels + 1, np.result_type(*frames))
+        for wiring, frame in zip(self.wirings, frames, strict=True):
+            values[wiring.source] = frame
+        return values[:-1].reshape(self.depth, -1).T
 
     def from_wire(self, boards: Sequence[Sequence[Levels] | Levels]) -> Levels:
-        """Convert the levels on every board's lanes to `[height, width, RGB or RGBW]`."""
+        """Convert the bytes on every board's lanes to `[height, width, depth]`."""
         return self.to_picture(self.colors(boards))
-
-
-def _joined(runs: list[Lane]) -> Lane:
-    return replace(
-        runs[0],
-        pixels=np.concatenate([run.pixels for run in runs]),
-        channels=np.concatenate([run.channels for run in runs]),
-        first=min(run.first for run in runs),
-    )
 
 
 def _place(boards: Sequence[Sequence[StripSettings]]) -> list[_Placed]:
@@ -290,16 +253,3 @@ def _refuse_overlaps(placed: list[_Placed], whole: Box) -> None:
                 "move one of them with at = [x, y]"
             )
         owners[box.area] = number
-
-
-def _refuse_mixture(lane: Lane, strip: StripSettings, number: int) -> None:
-    if len(lane.order) != len(strip.order):
-        raise InputError(
-            f"{strip.name}: order {strip.order} follows {lane.order} on lane {number}; "
-            "keep RGB and RGBW strips on separate lanes"
-        )
-    if (lane.chip, lane.fastest) != (strip.chip, strip.fastest):
-        raise InputError(
-            f"{strip.name} continues lane {number}, which carries one waveform; give it the same "
-            "chip, timing and fastest as the strip before it, or a lane of its own"
-        )

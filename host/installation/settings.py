@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
-from ...gateware.arguments import parse_order
 from ...gateware.chips import DEFAULT_CHIP, Chip, get_chip
+from ...gateware.pixel_format import parse_order
 from ...gateware.timing import MAX_LANES
 from ...support.errors import InputError
 from . import values
@@ -51,6 +51,14 @@ def _white(value: object) -> object:
     if tint := parse_temperature(value):
         return tint
     raise Expected(f"{', '.join(WHITE_MODES)}, or the white LEDs' temperature, such as 3000K")
+
+
+def _tint(value: object) -> object:
+    from .temperature import parse_temperature
+
+    if tint := parse_temperature(value):
+        return tint
+    raise Expected("a temperature, such as 6000K")
 
 
 def _balance(value: object) -> tuple[float, ...]:
@@ -160,6 +168,7 @@ class ShapeSettings:
 class LedSettings:
     chip: Chip = _key(get_chip, _chip, f"See `ws2812 chips`. Default: {DEFAULT_CHIP}.", "NAME")
     order: str = _key("GRB", parse_order, "Colour order on the wire. Default: the chip's.", "GRB")
+    bits: int = _key(8, values.choice(8, 16), "Of each channel. Default: the chip's.", "8|16")
     fastest: bool = _key(False, _switch, "Use the shortest legal bit.")
     channel_current: float | None = _key(
         None, _led_current, "What one channel draws at full level. Default: the chip's.", "I"
@@ -178,6 +187,10 @@ class ColorSettings:
     white: str | tuple[int, ...] = _key(
         "extract", _white, "Use of white LEDs: extract, add, off, or their tint: 3000K.", "MODE"
     )
+    #: The colour of the second white LEDs. If it is `None`, a usual one is assumed.
+    cold_white: tuple[int, ...] | None = _key(
+        None, _tint, "The tint of cold white LEDs, where there are two. Default: 6500K.", "K"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,7 +199,7 @@ class DisplaySettings:
         _response, _response, "Correct for a die: ws2812b or ws2812b-v5. Default: linear.", "NAME"
     )
     raw: bool = _key(False, _switch, "No gamma, brightness or current limit.")
-    rgbw: bool = _key(False, _switch, "Flat data has four bytes for an RGBW pixel.")
+    rgbw: bool = _key(False, _switch, "Flat data has a byte for each white LED too.")
     dither: bool = _key(False, _switch, "Finer levels, for smooth dim light.")
     blend: bool = _key(False, _switch, "Fade from each frame to the next.")
     dark_after: float | None = _key(

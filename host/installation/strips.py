@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...gateware.pixel_format import PixelFormat
 from ...support.errors import InputError
 from ...support.text import count
 from .arrays import Indices, Size
@@ -30,6 +31,10 @@ class StripSettings(ShapeSettings, LedSettings):
                 f"{self.name}: the lanes have room for {self.flat_pixels} of the map's "
                 f"{self.map.leds} LEDs; make them longer, or leave their lengths out"
             )
+
+    @property
+    def format(self) -> PixelFormat:
+        return PixelFormat(self.order, self.bits)
 
     @property
     def size(self) -> Size:

@@ -121,7 +121,7 @@ class BoardTable(NamedTuple):
             table.pop("timing", None)
         table |= own | {key: self.given[key] for key in self.given.keys() & INHERITED}
         chip = table.setdefault("chip", get_chip())
-        return {"order": chip.order, "fastest": False, "timing": {}} | table
+        return {"order": chip.order, "bits": chip.bits, "fastest": False, "timing": {}} | table
 
     def _with_replaced_keys(self, new: list[Table]) -> list[Table]:
         """Give each new strip the chip, order, limit and brightness of the file's on its lanes.
@@ -150,9 +150,9 @@ class BoardTable(NamedTuple):
 
     def _common_keys(self, old: list[Table], own: Table) -> Table:
         """Return the keys of the `old` strips for one new strip, whose `own` keys need none."""
-        keys = {"chip", "timing", "order", "fastest"} - own.keys()
+        keys = {"chip", "timing", "order", "bits", "fastest"} - own.keys()
         if "chip" in own:  # the old chip's times and default order do not suit a new one
-            keys &= {"fastest"} | {"order"} & set().union(*self.in_file["strip"])
+            keys &= {"fastest"} | {"order", "bits"} & set().union(*self.in_file["strip"])
         if differing := sorted(key for key in keys if any(t[key] != old[0][key] for t in old)):
             raise InputError(
                 f"{self.name}the new shape replaces strips that differ in "

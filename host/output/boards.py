@@ -251,6 +251,9 @@ class Boards:
 
         return start
 
+    def hand_over(self, *, hurry: bool = False) -> None:
+        """Finish whatever the boards could not go on with by themselves."""
+
     def confirm(self, *, faded: bool = False) -> None:
         """Wait until the last frame shows, or has `faded` in. Boards that came back get it too."""
         self._settle(faded=faded)

@@ -36,6 +36,8 @@ class Choice:
     on: bool = True
     brightness: float
     color: tuple[int, ...] | None = None
+    #: How white is shared between warm and cold LEDs, from 0 to 255. `None` leaves it to the tints.
+    cct: int | None = None
     #: R, G, B and W for each pixel.
     pixels: bytes | None = None
     #: Each of these names one of the output loop's effects.

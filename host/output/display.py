@@ -19,6 +19,7 @@ from ..installation.settings import TOP, read_seconds
 from ..link.ports import Port
 from ..link.status import Status
 from . import fades
+from .blending import BlendingBoards
 from .boards import Boards
 from .encoder import LONGEST_CYCLE
 from .frame_conversion import Frame, doubtful_scale, frame_colors
@@ -90,7 +91,7 @@ class Display:
         self.width, self.height = config.layout.width, config.layout.height
         #: How many pixels flat data has.
         self.pixels = config.layout.pixels
-        #: How many bytes flat data has: 3 a pixel, or with `rgbw` 4 for each RGBW pixel.
+        #: How many bytes flat data has: 3 a pixel, or with `rgbw` one more for each white LED.
         self.channels = config.channels
 
         self._real_time = real_time and config.simulated
@@ -110,7 +111,7 @@ class Display:
                 paths = (Path(name) if name else None for name in (vcd, record))
                 stack.enter_context(virtual.saving(*paths))
             collect = self._virtual.collect if self._virtual else lambda: None
-            self._boards = Boards(
+            self._boards = (BlendingBoards if config.host_blends else Boards)(
                 config, self._port, stack, collect, reconnect=reconnect, wait=wait
             )
             self._stack = stack.pop_all()
@@ -126,8 +127,8 @@ class Display:
         """Send a frame. It blocks only while the link is full; `flush` waits until it is lit.
 
         `frame` is a Pillow image, scaled as `fit` says; an array-like of levels from 0 to 255,
-        `[height, width, 3]` or `[pixels, 3]` (4 in place of 3 for RGBW); or flat data, which is
-        `channels` bytes or numbers. With `dither`, fractions count, and uint16 runs to 65535.
+        `[height, width, 3]` or `[pixels, 3]` (4 or 5 in place of 3 for W and C); or flat data, of
+        `channels` numbers. With `dither` or 16 bits, fractions count, and uint16 runs to 65535.
 
         With `blend` it fades in over `seconds`, or else over the time since the frame before.
         """
@@ -151,7 +152,7 @@ class Display:
         fade: float | str = 0,
         progress: Callable[[], None] = lambda: None,
     ) -> None:
-        """Show one colour everywhere: a name, `"#f80"`, or levels of R, G, B and perhaps W.
+        """Show one colour everywhere: a name, `"#f80"`, or levels of R, G, B, and any W and C.
 
         With `fade`, in seconds or such as `"2s"`, it returns when the colour has faded in.
         Meanwhile it calls `progress` ten times a second or more; an exception from that ends it.
@@ -169,8 +170,9 @@ class Display:
         if start is None:
             start = np.zeros_like(colors)
             # Boards on one supply cannot safely cross from an unknown picture to a lit one at the
-            # same time, so they go by way of black.
-            by_black = self._boards.unknown and bool(colors.any())
+            # same time, so they go by way of black. So do 16-bit strips, since a board fades each
+            # byte by itself, and that is steady only if both fall.
+            by_black = colors.any() and (self._boards.unknown or self.config.layout.has_16_bits)
             end = start if by_black else colors
             if aim := self._boards.fade_on_boards(self.config, end):
                 seconds /= 1 + by_black
@@ -229,6 +231,7 @@ class Display:
     def release(self) -> None:
         """Fall silent until the next frame, so that `dark_after` or `stored_after` runs out."""
         if self._released_at is None:
+            self._boards.hand_over()
             self.confirm()
             self._colors, self._released_at = None, self.now()
         self._boards.each(lambda _, link: link.release())
@@ -268,10 +271,11 @@ class Display:
         return self.config.layout.from_wire(wires)
 
     @property
-    def latched(self) -> Bytes:
+    def latched(self) -> Levels:
         """What the LEDs of a virtual board hold, as `[height, width, RGB]`.
 
-        There are four channels if any strip is RGBW. Read it after `flush` or `close`.
+        W and C follow if any strip has them. With 16-bit strips the levels are floats, still from
+        0 to 255. Read it after `flush` or `close`.
         """
         if not self._virtual:
             raise Error("real LEDs cannot be read back; set the port to sim")
@@ -316,6 +320,7 @@ class Display:
             self._boards.closed = True
 
     def _finish(self, *, hurry: bool) -> None:
+        self._boards.hand_over(hurry=hurry)
         self.confirm()
         if (absent := self._boards.absent) and self._shown_at is not None:
             place = f" on {absent[0].name}" if absent[0].name else ""

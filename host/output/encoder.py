@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil, floor, log2
 from sys import maxsize
 
@@ -40,6 +41,14 @@ class FrameEncoder:
         self._status, self._invert = status, config.boards[index].invert
         self._name = f"board {index + 1}" if len(config.boards) > 1 else "this board"
         lanes = config.layout.boards[index]
+        wiring = config.layout.wirings[index]
+        #: Whether it has 16-bit strips. They need no dither, and the host blends them.
+        self.has_16_bits, self._all_16_bit = bool(len(wiring.highs)), wiring.all_16_bit
+        config = replace(
+            config,
+            dither=config.dither and not wiring.all_16_bit,
+            blend=config.blend and not self.has_16_bits,
+        )
         fading = config.blend and status.can(Capability.SMOOTH_LIGHT)
         self._sender = status.sender(min(max(lanes) + 1, status.lanes), fading=fading)
         self._groups = group_lanes(lanes, self._sender, status.capacity)
@@ -70,7 +79,7 @@ class FrameEncoder:
     @property
     def can_dither(self) -> bool:
         """Whether the board would really dither these strips if it were asked to."""
-        if self.takes_turns:
+        if self.takes_turns or self._all_16_bit:
             return False
         format = self._format(self._groups[0], refreshed=True)
         return format.levels <= self._status.smooth_channels and 2 * format.refresh <= LONGEST_CYCLE
@@ -127,7 +136,7 @@ class FrameEncoder:
         if (steps := fade / format.refresh) >= _FEWEST_STEPS:
             extras["fade_step"] = ceil(_WHOLE_FADE / steps)
         if wire.dtype == np.uint16:
-            extras |= {"dither_bits": self.bits, "rgbw": "W" in self._groups[0].chip.order}
+            extras |= {"dither_bits": self.bits, "rgbw": self._groups[0].chip.format.size % 2 == 0}
         compress = self._status.can(Capability.COMPRESSION)
         return frame_packet(format, wire, compress=compress, **self._extras, **extras)
 

@@ -20,7 +20,8 @@ _CORRECTIONS, _SHORTEST_STEP = 40, 0.1
 def mix(start: Levels, end: Levels, share: float) -> Levels:
     """The colours that lie this share of the way from `start` to `end`."""
     if start.shape != end.shape:  # only one of them sets the white LEDs
-        start, end = (np.pad(each, ((0, 0), (0, 4 - each.shape[1]))) for each in (start, end))
+        most = max(start.shape[1], end.shape[1])
+        start, end = (np.pad(each, ((0, 0), (0, most - each.shape[1]))) for each in (start, end))
     first = start.astype(np.float32)
     return (first + np.float32(share) * (end - first)).clip(0, 255)
 

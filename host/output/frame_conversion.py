@@ -13,17 +13,17 @@ Frame = Image.Image | ArrayLike
 
 
 def frame_colors(frame: Frame, config: Config, fit: str | None = None) -> Levels:
-    """Return the frame as an array of `[pixels, RGB or RGBW]`, with levels from 0 to 255.
+    """Return the frame as an array of `[pixels, 3 to 5]`, with levels from 0 to 255.
 
-    The levels are bytes, or floats if dithering is on and the frame has finer levels to offer.
+    The levels are bytes, or floats if the LEDs can show, and the frame has finer levels to offer.
     """
     layout, pixels = config.layout, config.layout.pixels
     if isinstance(frame, Image.Image):
         frame = fit_picture(frame, layout, fit)
-    levels = _levels(frame, fine=config.dither)
+    levels = _levels(frame, fine=config.fine)
     if levels.shape == (config.channels,):
         return config.flat.colors(levels)
-    if levels.shape[-1:] in ((3,), (4,)):
+    if levels.shape[-1:] in ((3,), (4,), (5,)):
         if levels.shape[:-1] == (pixels,):
             return levels
         if levels.shape[:-1] == (layout.height, layout.width):
@@ -42,8 +42,8 @@ def doubtful_scale(frame: Frame, config: Config) -> str | None:
     array = np.asarray(frame)
     if array.dtype.kind == "f" and 0 < array.max() <= 1:
         return "levels run from 0 to 255, not from 0 to 1"
-    if config.dither and array.dtype == np.uint16 and 0 < array.max() <= 255:
-        return "with dither, uint16 levels run to 65535"
+    if config.fine and array.dtype == np.uint16 and 0 < array.max() <= 255:
+        return "with dither or 16-bit strips, uint16 levels run to 65535"
     return None
 
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...gateware.chips import Chip
-from ...gateware.shared_timing import accepted_times, intersect_chips
+from ...gateware.shared_timing import common_chip
 from ...gateware.timing import Sender
 from ...support.errors import InputError
-from ..installation.layout import Lane
+from ..installation.wiring import Lane
 from ..link.frame_packets import board_timing, frame_format
 
 #: The numbers of some lanes.
@@ -25,7 +25,7 @@ class LaneGroup(NamedTuple):
 
     numbers: list[int]
     #: `board_timing` gives the group's waveform for this chip. It has the longest reset and the
-    #: slowest PWM of all the lanes, and the colour order of the longest lane.
+    #: slowest PWM of all the lanes, and the first format of the longest lane.
     chip: Chip
     #: Whether to solve for the shortest bit.
     fastest: bool
@@ -44,23 +44,16 @@ def group_lanes(lanes: dict[int, Lane], sender: Sender, capacity: int) -> Sequen
     `capacity` is the most bytes in one packet, over all its lanes.
     """
     own = {n: board_timing(lane.chip, sender, fastest=lane.fastest) for n, lane in lanes.items()}
-    accepted = {n: accepted_times(lane.chip, own[n]) for n, lane in lanes.items()}
     waveforms = {n: (timing.t0h, timing.t1h, timing.period) for n, timing in own.items()}
     alike = {frozenset(n for n in lanes if waveforms[n] == each) for each in waveforms.values()}
 
     def group(numbers: _Numbers) -> LaneGroup:
         members = [lanes[n] for n in sorted(numbers)]
-        if numbers in alike:
-            # These lanes keep the waveform that each of them would get by itself.
-            slowest = max(members, key=lambda lane: lane.chip.reset_sent)
-            chip = replace(slowest.chip, pwm_hz=min(lane.chip.pwm_hz for lane in members))
-            fastest = slowest.fastest
-        else:
-            chip = intersect_chips([accepted[n] for n in sorted(numbers)])
-            fastest = all(lane.fastest for lane in members)
-        longest = max(members, key=lambda lane: lane.channels.size)
-        chip = replace(chip, order=longest.order)
-        return LaneGroup(sorted(numbers), chip, fastest, longest.channels.size)
+        kinds = [(lane.chip, lane.fastest) for lane in members]
+        chip, fastest = common_chip(kinds, [own[n] for n in sorted(numbers)])
+        longest = max(members, key=lambda lane: lane.size)
+        chip = replace(chip, order=longest.order, bits=longest.format.bits)
+        return LaneGroup(sorted(numbers), chip, fastest, longest.size)
 
     seconds = functools.cache(lambda numbers: _seconds(group(numbers), sender, capacity))
     return [group(numbers) for numbers in sorted(_fewest_turns(alike, seconds), key=min)]

@@ -274,6 +274,9 @@ class OutputLoop:
         if brightness != display.brightness:
             # Assigning to `display.brightness` would first flash the old frame at the new level.
             display.config = display.config.with_brightness(brightness)
+        coldness = None if choice.cct is None else choice.cct / 255
+        if coldness != display.config.correction.coldness:
+            display.config = display.config.with_coldness(coldness)
         if picture is not None:
             display.show(picture, seconds=seconds)
             self._picture, self.frames = picture, self.frames + 1

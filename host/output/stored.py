@@ -13,9 +13,12 @@ from ...boards.catalogue import boards_that
 from ...gateware import link, packets
 from ...gateware.link import Capability, Kind
 from ...support.errors import InputError
+from ..installation.arrays import Levels
 from ..installation.config import Config
 from ..link.frame_packets import Packet
 from ..link.status import Status
+from . import fades
+from .blending import in_steps
 from .encoder import FrameEncoder
 from .frame_conversion import Frame, frame_colors
 from .shared_supply import SharedSupply
@@ -125,13 +128,20 @@ def make_show(config: Config, board: Board, shots: Iterable[tuple[Frame, float]]
         config = supply.within_shares(config)
     turns, stored = _turns(encoder), list[_Stored]()
     frames, elapsed, size = 0, 0.0, 0
-    for frame, seconds in shots:
+    colors: Iterable[tuple[Levels, float]] = (
+        (frame_colors(frame, config), seconds) for frame, seconds in shots
+    )
+    if config.host_blends:
+        reading = sum(_read_time(int(1.01 * each.levels) + 32) for each in encoder.formats)
+        longest = max(encoder.refresh, reading * (1 + bool(encoder.bits)))
+        colors = in_steps(colors, max(fades.STEP, 2.1 * longest))
+    for frame, seconds in colors:
         if seconds > _LONGEST_FRAME or elapsed + seconds > _LONGEST_SHOW:
             raise InputError(
                 "a stored frame can stay for 24 hours at most, and a whole show last 1000 hours; "
                 "shorten --hold"
             )
-        (wire,) = config.encode(frame_colors(frame, config), [encoder.bits])
+        (wire,) = config.encode(frame, [encoder.bits])
         # Rounding the time since the start, and not each frame's, keeps errors from adding up.
         ticks = round((elapsed + seconds) / _TICK) - round(elapsed / _TICK)
         times = [*turns, max(1, ticks - sum(turns))]

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...boards import DEFAULT_BOARD, simulated_board
+from ...gateware.pixel_format import UNUSED, PixelFormat
 from ...sim.virtual.board import Refresh
 from ...support.files import replacing
 from ..installation.arrays import Levels, Watcher
@@ -20,8 +21,12 @@ from .record import recording
 #: and is no longer waited for.
 _MOST_AHEAD = 16
 
-#: The levels that the LEDs of one board have latched, lane by lane.
+#: The bytes that the LEDs of one board have latched, lane by lane.
 Lanes = Sequence[Levels]
+
+
+def _as_sent(levels: Levels) -> Levels:
+    return levels if levels.itemsize == 1 else levels.astype(">u2").view(np.uint8)
 
 
 class Pictures:
@@ -45,10 +50,8 @@ class Pictures:
     @property
     def current(self) -> float:
         """The current that the picture draws, in mA."""
-        colors = self._layout.colors(list(self._held))
-        planes = np.zeros((4, len(colors)), np.uint8)
-        planes[: colors.shape[1]] = np.rint(colors.T)
-        return self._draw(self._layout.to_wire(planes))
+        frames = (w.frame(held) for w, held in zip(self._layout.wirings, self._held, strict=True))
+        return self._draw([np.rint(frame).astype(np.uint8) for frame in frames])
 
     def collect(self, everything: bool) -> None:
         """Give the watchers each frame that all boards have shown.
@@ -154,13 +157,16 @@ class VirtualLeds:
         board, lanes = self._config.boards[index], self._config.layout.boards[index]
         strips = [(board.chip, 0)] * (max(lanes) + 1)
         for number, lane in lanes.items():
-            strips[number] = replace(lane.chip, order=lane.order), len(lane.pixels)
+            # A model has one format, so a lane of several is a chain that takes a byte at a time.
+            uniform = len({(format.size, format.bits) for format, _ in lane.runs}) == 1
+            format = lane.format if uniform else PixelFormat(UNUSED)
+            strips[number] = replace(lane.chip, **format._asdict()), lane.size // format.size
         latches = self.latched.queues[index] = deque()
         self.light.queues[index] = deque()
         self._averagers.append(averager := _CycleAverager(self.light.queues[index]))
 
         def on_show(seconds: float, colors: Lanes) -> None:
-            refresh = port.board.refresh
+            refresh, colors = port.board.refresh, list(map(_as_sent, colors))
             self.ended |= bool(refresh.first) and self.frames == self.most_frames
             if not (refresh.more or self.ended):
                 self.frames += refresh.first and index == 0

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..installation.arrays import Floats, Indices
 from ..installation.config import Config
-from ..installation.layout import Lane, Layout
+from ..installation.layout import Layout
+from ..installation.wiring import Lane
 from .clip import DEFAULT_FPS, Clip, Shot, frame_at
 
 #: Takes a phase from 0 to 1, and gives levels from 0 to 1.
@@ -26,8 +27,7 @@ class Pattern(Clip):
     def shots(self, start: float) -> Iterator[Shot]:
         for number in range(frame_at(start, self._step), self.length):
             levels = 255 * self._paint(self._config.layout, number / self.length).clip(0, 1)
-            # Only dithering can show what lies between two levels.
-            yield levels if self._config.dither else np.rint(levels).astype(np.uint8), self._step
+            yield levels if self._config.fine else np.rint(levels).astype(np.uint8), self._step
 
 
 def _lanes(layout: Layout) -> Iterator[tuple[int, int, Lane]]:
@@ -39,7 +39,7 @@ def _lanes(layout: Layout) -> Iterator[tuple[int, int, Lane]]:
                 yield (
                     board,
                     number,
-                    replace(lane, pixels=lane.pixels[used], channels=lane.channels[used]),
+                    replace(lane, pixels=lane.pixels[used]),
                 )
 
 
@@ -95,7 +95,7 @@ def _swirl_at(cells: Indices, layout: Layout, phase: float) -> Floats:
 class Marks(Clip):
     """What `identify` shows on each lane, from the board outwards.
 
-    First an LED for each byte of a pixel, lit by that byte alone, so that they spell the colour
+    First an LED for each channel, lit by that channel alone, so that they spell the colour
     order. Then, after a gap, as many white LEDs as the lane's number, in fives. At the far end, as
     many dim LEDs as the board's number. If any lane is too short, all first blink their numbers.
     """
@@ -103,7 +103,7 @@ class Marks(Clip):
     _BRIGHT, _DIM, _BLINK = 160, 60, 0.3
 
     def __init__(self, layout: Layout) -> None:
-        self._still = np.zeros((layout.pixels, 4), np.uint8)
+        self._still = np.zeros((layout.pixels, max(4, layout.depth)), np.uint8)
         self._numbers = np.zeros(layout.pixels, int)
         self.blinks = False
         for board, number, lane in _lanes(layout):
@@ -117,8 +117,8 @@ class Marks(Clip):
                 self._still[lane.pixels[counted], :3] = self._BRIGHT
             elif number:
                 self.blinks = True
-            for byte, pixel in enumerate(lane.pixels[:width]):
-                self._still[pixel, lane.channels[byte, byte]] = self._BRIGHT
+            for color, place in enumerate(lane.format.places):
+                self._still[lane.pixels[place : place + 1], color] = self._BRIGHT
         self.length = 2 * int(self._numbers.max()) + 2 if self.blinks else 1
 
     def shots(self, start: float) -> Iterator[Shot]:

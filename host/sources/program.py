@@ -176,7 +176,7 @@ def _advice_on_white(config: Config, channels: int) -> str:
     described = any(strip.first_channel or strip.channel_order for strip, _, _ in layout.strips)
     if described or config.channels == channels:
         return ""
-    without, whites = 3 * layout.pixels, int(layout.white.sum())
+    without, whites = 3 * layout.pixels, int(layout.whites.sum())
     if config.channels > without:
         return "if it has three channels a pixel, leave out --rgbw" * (channels < config.channels)
     if whites and channels >= without + whites:

@@ -79,9 +79,8 @@ class Scene:
 
     def colors(self) -> bytes:
         """R, G and B on a screen, for each lamp."""
-        picture = self.picture()
-        levels = picture.reshape(-1, picture.shape[-1]).take(self._lamps[0], axis=0)
-        return self.config.to_screen(levels).tobytes()
+        shown = self.config.to_screen(self.picture())
+        return shown.reshape(-1, 3).take(self._lamps[0], axis=0).tobytes()
 
     @cached_property
     def effects(self) -> dict[str, str]:
@@ -103,7 +102,7 @@ class Scene:
         brightest = config.with_brightness(1)
         limit = config.supply.limit
         if limit is None and config.supply.limited:  # add up the limits of strips or boards
-            white = np.full((layout.pixels, 4), 255, np.uint8)
+            white = np.full((layout.pixels, 5), 255, np.uint8)
             limit = brightest.draw(brightest.encode(white, quiet=True))
         return {
             "title": self.title,

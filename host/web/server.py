@@ -161,7 +161,7 @@ class Site:
                 expect(key in ("on", "override"), "A key", keys)
                 expect(isinstance(value, bool), key, "true or false")
         if {"color", "effect"} & changes.keys():  # either replaces whatever picture was chosen
-            changes = {"effect": None, "pixels": None, **changes}
+            changes = {"effect": None, "pixels": None, "cct": None, **changes}
         if "on" in changes:  # unlike a WLED client's Off, the page's holds when a stream begins
             changes["wake_on_stream"] = False
         controls.choose(**changes)

@@ -57,8 +57,9 @@ _FORMAT: dict[str, Any] = {
         **dict.fromkeys(["pattern", "effect"], _is_name),
         "brightness": lambda v: type(v) in (int, float) and 0 <= v <= 1,
         "color": lambda v: (
-            v is None or (isinstance(v, list) and len(v) in (3, 4) and all(map(is_level, v)))
+            v is None or (isinstance(v, list) and len(v) in (3, 4, 5) and all(map(is_level, v)))
         ),
+        "cct": lambda v: v is None or is_level(v),
         "pixels": _matches("(?:[0-9a-f]{8})++"),
     },
     "wled": {

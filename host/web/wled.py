@@ -138,10 +138,11 @@ class Wled:
 
     def _info(self, request: web.Request) -> dict[str, object]:
         scene, layout = self._scene, self._scene.config.layout
-        white = bool(layout.white.any())
-        capabilities = 0b11 if white else 0b01
+        # WLED has a bit each for colour, a white channel, and a choice of warm and cold.
+        white, capabilities = layout.depth > 3, (1 << layout.depth - 2) - 1
         leds: dict[str, object] = {
             **{"count": layout.pixels, "rgbw": white, "lc": capabilities, "seglc": [capabilities]},
+            **({"cct": True} if layout.depth > 4 else {}),
             # HyperHDR warns of any `maxpwr` but 0. The limit holds all the same.
             **{"fps": round(scene.fps()), "pwr": round(scene.current()), "maxpwr": 0, "maxseg": 1},
         }

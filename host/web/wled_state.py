@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 #: The colour that a WLED has until another is chosen.
 AMBER = 255, 160, 0
+#: The `cct` that a WLED has until another is chosen, and the kelvins that 0 stands for.
+_NEUTRAL, _WARMEST = 127, 1900
 #: The most kinds of unsupported request that are named in the log.
 MAX_NOTICES = 100
 #: WLED gives a transition in tenths of a second, up to this many.
@@ -65,7 +67,8 @@ class WledState:
         self.effects = [None, *loop.effects]
         self._loop, self._end_live = loop, end_live
         self._pixels = loop.display.pixels
-        self._has_white = bool(loop.display.config.layout.white.any())
+        depth = loop.display.config.layout.depth
+        self._has_white, self._has_cct = depth > 3, depth > 4
         self._said: set[str] = set()
 
     def _current_settings(self) -> WledSettings:
@@ -88,6 +91,8 @@ class WledState:
             **{"col": [color, black, black], "sx": 128, "ix": 128, "pal": 0, "rev": False},
             "fx": self.effects.index(choice.pattern or choice.effect),
         }
+        if self._has_cct:
+            segment["cct"] = _NEUTRAL if choice.cct is None else choice.cct
         return {
             # A bridge with nothing to show counts as off, so that a client offers to turn it on.
             "on": self._loop.is_lit if choice.on else settings.on,
@@ -101,12 +106,15 @@ class WledState:
         """Make the changes in a client's request. If any value is refused, nothing changes."""
         before, old = self.report(), self._current_settings()
         segment, others = _split_segments(request.get("seg", []))
+        known = _SEGMENT_KEYS | ({"cct"} if self._has_cct else set())
         unsupported = [
             *_differences(request, before, _STATE_KEYS),
-            *(f"seg.{key}" for key in _differences(segment, before["seg"][0], _SEGMENT_KEYS)),
+            *(f"seg.{key}" for key in _differences(segment, before["seg"][0], known)),
             *(["a second segment"] if others else []),
         ]
         changes = self._read_picture(segment, before["seg"][0], unsupported)
+        if "cct" in segment and self._has_cct:
+            changes["cct"] = _read_cct(segment["cct"])
         on, bri = _read_dimmer(request, before["on"], old.bri, old.bri * before["on"])
         segment_on, segment_bri = _read_dimmer(
             segment, old.segment_on, old.segment_bri, old.segment_bri
@@ -226,6 +234,12 @@ def _read_dimmer(changes: dict[str, Any], on: bool, bri: int, step_from: int) ->
         return switched, bri
     level = read_number("bri", changes["bri"], step_from)
     return switched and level > 0, level or bri
+
+
+def _read_cct(value: Any) -> int:
+    """From 0 for warm to 255 for cold. A larger number is kelvins, in steps of 32."""
+    expect(type(value) is int and value >= 0, "cct", "0 to 255, or kelvins such as 2700")
+    return int(value if value <= 255 else min(max(value - _WARMEST, 0) // 32, 255))
 
 
 def _read_transition(request: dict[str, Any], key: str, default: int) -> int:

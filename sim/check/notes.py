@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 
+from ...gateware.pixel_format import PixelFormat
 from .decode import Signal
 from .judge import Judgement, Verdict, format_time, mean_period
 from .signals import idles_high, seems_inverted
 from .silicon import SUPPLY, USUAL_VIH, Level
+
+#: The formats to suggest. Every other usual one is as long as two of these.
+_FORMATS = PixelFormat("GRB"), PixelFormat("GRBW"), PixelFormat("GRBWC")
 
 
 def signal_notes(signal: Signal, judgement: Judgement) -> Iterator[str]:
@@ -35,9 +39,13 @@ def signal_notes(signal: Signal, judgement: Judgement) -> Iterator[str]:
     if slowness >= 1.9 and signal.shapes.counts[too_long].sum() > len(signal.keys) / 20:
         yield f"The sender seems to run {slowness:.0f} times too slowly: check its clock."
 
-    size, order = (32, "GRBW") if chip.bytes_per_pixel == 3 else (24, "GRB")
-    if judgement.ragged and all(frame.cut or frame.bits % size == 0 for frame in frames):
-        yield f"Every frame divides into pixels of {size} bits: try --order {order}."
+    fitting = (f for f in _FORMATS if all(x.cut or x.bits % (8 * f.size) == 0 for x in frames))
+    if judgement.ragged and (format := next(fitting, None)):
+        bits = f" --bits {format.bits}" * (format.bits != chip.bits)
+        yield (
+            f"Every frame divides into pixels of {8 * format.size} bits: "
+            f"try --order {format.order}{bits}."
+        )
     if len(trace.unknown):
         yield "The level is unknown for part of the time, and is read as low there."
 

@@ -108,7 +108,7 @@ def _draw_frames(canvas: PlotCanvas, x: int, y: int, channel: ChannelReport) -> 
     if not pixels:
         canvas.text(x, y - 6, "no whole pixel", 13, _INK, "start")
         return
-    label = f"frames, as {channel.judgement.chip.order}; hatching is no data"
+    label = f"frames, as {channel.judgement.chip.format}; hatching is no data"
     canvas.text(x, y - 6, label, 13, _INK, "start")
     canvas.picture(x, y, _frames_image(channel, pixels))
     canvas.text(x, y + height + 16, "pixel 0", 12, _FAINT, "start")
@@ -120,20 +120,21 @@ def _draw_frames(canvas: PlotCanvas, x: int, y: int, channel: ChannelReport) -> 
 
 def _frames_image(channel: ChannelReport, pixels: int) -> Image.Image:
     """A row for each frame and a column for each pixel, stretched or thinned to fit."""
-    order, frames, (width, height) = channel.judgement.chip.order, channel.frames, _FRAMES
+    chip, frames, (width, height) = channel.judgement.chip, channel.frames, _FRAMES
     rows = np.linspace(0, len(frames) - 1e-6, height).astype(int)
     columns = np.linspace(0, pixels - 1e-6, width).astype(int)
     image = np.full((height, width, 3), 235, np.uint8)
     image[np.indices((height, width)).sum(axis=0) % 6 == 0] = 140
     for number in np.unique(rows):
         frame = frames[number]
-        words = channel.words(frame)
+        words = channel.colors(frame)
         count, late = len(words), frame.cut_start and not frame.cut_end
         wanted = columns - (pixels - count if late else 0)
         present = (wanted >= 0) & (wanted < count)
-        values = words[wanted[present]].astype(int)
-        white = values[:, [order.index("W")]] if "W" in order else 0
-        light = np.minimum(values[:, [order.index(c) for c in "RGB"]] + white, 255) / 255
-        # An LED's light is linear in its level, so apply a screen's gamma to look the same.
+        values = words[wanted[present]] / ((1 << chip.bits) - 1)
+        light = (
+            np.minimum(values[:, :3] + values[:, 3:].sum(axis=1, keepdims=True), 1) ** chip.gamma
+        )
+        # That is the LED's light, so apply a screen's gamma to look the same.
         image[np.ix_(rows == number, present)] = np.rint(255 * light ** (1 / 2.2))
     return Image.fromarray(image)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from math import inf
 from pathlib import Path
@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...gateware.arguments import with_format
 from ...gateware.chips import CHIPS, Chip
 from ...gateware.dies import Outcome
 from ...support.errors import InputError
+from ..strip import Colors
 from .buses import ON_A_BUS, Buses
 from .capture import Bytes, Capture, Channel, Trace
 from .decode import Frame, Signal, decode, with_first_pulse
@@ -67,6 +69,11 @@ class ChannelReport:
         first = frame.bits % (8 * size) if frame.cut_start and not frame.cut_end else 0
         return np.packbits(bits[first : first + 8 * size * pixels]).reshape(pixels, size)
 
+    def colors(self, frame: Frame) -> Colors:
+        """A row of R, G, B and any W and C for each whole pixel."""
+        format = self.judgement.chip.format
+        return format.levels(self.words(frame))[:, format.places]
+
     @property
     def first_frame(self) -> int:
         """The number of the first frame that holds a pixel and seems to have its start."""
@@ -100,6 +107,7 @@ def check_capture(
     channels: Sequence[str] = (),
     invert: bool = False,
     order: str | None = None,
+    bits: int | None = None,
     rate: float | None = None,
 ) -> Report:
     """Decode and judge the named `channels`, or else all that look like LED data."""
@@ -107,7 +115,7 @@ def check_capture(
         capture = read_capture(path, rate)
 
         def report(name: str, trace: Trace) -> ChannelReport | str:
-            return _report(name, decode(trace, capture.step, chip), chip, order)
+            return _report(name, decode(trace, capture.step, chip), chip, order, bits)
 
         if channels:
             reports, skipped = _named(capture, channels, invert, report)
@@ -255,9 +263,11 @@ def _select(channels: list[Channel], name: str) -> list[Channel]:
     return found
 
 
-def _report(name: str, signal: Signal, chip: Chip | None, order: str | None) -> ChannelReport | str:
+def _report(
+    name: str, signal: Signal, chip: Chip | None, order: str | None, bits: int | None
+) -> ChannelReport | str:
     def against(chip: Chip) -> Judgement:
-        return judge(signal, replace(chip, order=order or chip.order))
+        return judge(signal, with_format(chip, order, bits))
 
     most = max((frame.bits for frame in signal.frames), default=0)
     fits = {each.name: _Fit.of(against(each), most) for each in CHIPS.values()}

@@ -97,7 +97,7 @@ def test_a_fade_on_48_lanes_from_the_flash_to_the_shift_registers_pins(tmp_path)
         wire.extra_frame(7, levels[0], ticks=1, **short),
         wire.extra_frame(7, levels[1], step=1 << 23, ticks=99, **short),
     )
-    *ser, srclk, rclk, _ = simulate(tmp_path, "icebreaker-48", "#36000", show, "icebreaker")
+    *ser, srclk, rclk, _ = simulate(tmp_path, "icebreaker-48", "#40000", show, "icebreaker")
     shifts, latches = srclk[::2], rclk[::2]
     assert not np.isin(shifts, np.concatenate([*ser, latches])).any()
     for lane in range(48):

@@ -33,7 +33,9 @@ class Frame(NamedTuple):
 
 def intake(m, store, *, lanes, extras, pace, capacity, head=PLAIN_HEAD, invariants=True):
     """Put a parser in front of `store`, which is held to `capacity`. Returns it and a `Frame`."""
-    parser = Parser(lanes=lanes, capabilities=~link.Capability(0) if extras else link.Capability(0))
+    parser = Parser(
+        lanes=lanes, capabilities=~link.Capability.MANY_LANES if extras else link.Capability(0)
+    )
     m.submodules.parser, inside = parser, opened(parser)
     packets, writer, waiting = parser.packets, store.writer, store.reader.waiting
     wiring.connect(m, parser.store, writer)
@@ -101,16 +103,17 @@ def intake(m, store, *, lanes, extras, pace, capacity, head=PLAIN_HEAD, invarian
             implies(accepted, (count > 0) & ~waiting & (kind != link.Kind.RATE)),
             implies(accepted & ~in_levels, Cat(size, lane, level) == 0),
             implies(accepted & ~has_extras, options.as_value() == 0),
-            implies(accepted & (count > 2), parser.extras == options),
+            implies(accepted & (count > 2), inside["asked"] == options),
             (size <= room + 1) & implies(~fine, level[:8] == 0),
             implies(waiting, allowed & whole_columns & (size <= room)),
             implies(parser.rate.valid & (count > 1), kind != link.Kind.RATE),
         ]
         if not extras:
             facts.append(options.as_value() == 0)
+        captured = Cat(parser.frame_tag, parser.settings, inside["asked"])
         for n in range(EXTRA_HEAD - 1):
             own = fields.word_select(n, 8)
-            same = Mux(count > n + 1, given.word_select(n, 8) == own, own == 0)
+            same = Mux(count > n + 1, captured.word_select(n, 8) == own, own == 0)
             facts.append(implies(accepted, same))
         counted = (lane < settings.lanes) & (inside["lane"] == lane + 1) & (even == whole_columns)
         divisor = parser.rate.payload >= link.DIVISORS.start

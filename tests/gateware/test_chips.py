@@ -23,6 +23,11 @@ ws2814           220-380  580-1000   580-1000    580-1000    1250-       280  RG
 ws2814a          220-380  580-1000   580-1000    580-1000    1250-       280  WRGB  16.5
 sk6812-012       200-400  600-1000   800-        200-        1200-       80   GRB   12
 sk6812rgbw       150-450  450-750    750-1050    450-750     -           80   RGBW  9
+ws2805           220-380  580-1000   580-1000    580-1000    1250-       280  RGBWC   20
+fw1906           320-400  640-800    580-1000    580-1000    1250-       280  GRBCWX  18
+ws2816           200-320  520-800    800-1200    480-1000    1250-       280  GRB     20
+ucs8903          220-380  580-1000   580-1000    580-1000    1250-       280  RGB     17.5
+ucs8904          220-380  580-1000   580-1000    580-1000    1250-       280  RGBW    18
 """
 ROWS = {name: row for name, *row in map(str.split, TABLES.strip().splitlines())}
 
@@ -33,6 +38,7 @@ def test_the_catalogue_matches_the_datasheets(name):
     spans = chip.t0h, chip.t1h, chip.t0l, chip.t1l, chip.period
     limits = [f"{span.min or ''}-{span.max or ''}" for span in spans]
     assert [*limits, f"{chip.reset / 1000:g}", chip.order, f"{chip.milliamps:g}"] == ROWS[name]
+    assert chip.bits == (16 if name in ("ws2816", "ucs8903", "ucs8904") else 8)
     assert max(chip.t0l.max or 0, chip.t1l.max or 0) <= chip.pause < chip.reset < chip.reset_sent
 
 

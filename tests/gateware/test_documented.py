@@ -53,7 +53,7 @@ def ports():
                 clock="48MHz", lanes=24, capacity=64, capabilities=~Capability(0), expander=True
             ),
             Decoder(None, "48MHz"),
-            Pixel("sk6812rgbw", "48MHz"),
+            Pixel("ws2805", "48MHz"),
             WishbonePeripheral("ws2812b", "48MHz", pixels=1),
         ):
             Fragment.get(design, None)

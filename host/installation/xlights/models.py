@@ -74,6 +74,8 @@ class Model:
         """The channels of a node, or `None` if it is no pixel that the strips could show."""
         if self.kind.startswith("dmx") or self.kind == "channel block":
             return None
+        if self.string_type == "RGBWW Nodes":
+            return "RGBWC"
         match = re.fullmatch(
             r"([RGBW]{3,4}) NODES|[34] CHANNEL ([RGBW]+)", self.string_type.upper()
         )
@@ -85,7 +87,7 @@ class Model:
         """How many channels a node has."""
         if self.string_type == "Superstring":
             return max(1, sum(key.startswith("superstringcolour") for key in self.attributes))
-        return 5 if self.string_type == "RGBWW Nodes" else len(self.order or "W")
+        return len(self.order or "W")
 
     @cached_property
     def grid(self) -> Map | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from ....gateware.chips import Chip, get_chip
+from ....gateware.pixel_format import PixelFormat
 from ....support.errors import InputError
 from ..layout import MAX_LEDS
 from ..maps.shape import quoted
@@ -55,7 +56,7 @@ class Piece:
     @property
     def chip(self) -> Chip | None:
         """The chip, if the show names a particular one that is known here."""
-        protocol = self.settings.get("protocol", "").lower()
+        protocol = self.settings.get("protocol", "").lower().removesuffix(" (16 bit)")
         try:
             return get_chip(protocol) if protocol not in ("", "ws2811") else None
         except InputError:
@@ -69,20 +70,24 @@ class Piece:
         """
         sent, given = self.model.order or "RGB", self.settings.get("colororder", "").upper()
         if "".join(sorted(given)) not in ("BGR", "BGRW"):
-            return None if sent in ("RGB", "RGBW") else sent
-        given += "W" * (len(sent) > len(given))
-        return "".join(f"{sent}W"["RGBW".index(letter)] for letter in given)
+            return None if sent == PixelFormat(sent).colors else self._completed(sent)
+        return self._completed("".join(f"{sent}W"["RGBW".index(letter)] for letter in given))
 
     @property
     def usual_order(self) -> str:
         """The order to assume if the show gives none."""
-        order = (self.chip or get_chip()).order
-        return order + "W" * (self.model.width > len(order))
+        return self._completed("")
+
+    def _completed(self, order: str) -> str:
+        """`order`, followed by any further channels that the chip or the model has."""
+        return "".join(
+            dict.fromkeys(order + (self.chip or get_chip()).order + (self.model.order or ""))
+        )
 
     @property
     def width(self) -> int:
         """The bytes of each LED on the wire."""
-        return len(self.order or self.usual_order)
+        return PixelFormat(self.order or self.usual_order, (self.chip or get_chip()).bits).size
 
 
 Lanes = dict[int, list[Piece]]
@@ -139,7 +144,7 @@ def why_no_pixels(piece: Piece) -> str | None:
     if model.kind.startswith("dmx") or model.kind == "channel block":
         return "it is a block of channels, not of pixels"
     if not model.order or not (model.has_nodes or piece.port):
-        return f"its string type is {quoted(model.string_type)}, not RGB or RGBW nodes"
+        return f"its string type is {quoted(model.string_type)}, not RGB, RGBW or RGBWW nodes"
     if piece.nodes < 1:
         return "a string of it is shorter than one node"
     return None
@@ -182,7 +187,6 @@ def _distinct(pieces: list[Piece], left_out: LeftOut, *, partly: bool = True) ->
 
 def _chained(chain: list[Piece], defaults: Attributes, left_out: LeftOut) -> Iterator[Piece]:
     """Give each piece of one port its settings, and the dark LEDs that come before it."""
-    first: Piece | None = None
     before: Piece | None = None
     nulls = other_channels = 0
     for written in chain:
@@ -194,9 +198,6 @@ def _chained(chain: list[Piece], defaults: Attributes, left_out: LeftOut) -> Ite
         nulls += max(0, number(settings, "nullnodes"))
         if why_no_pixels(piece):
             other_channels += len(piece.channels)
-        elif piece.width != (first := first or piece).width:
-            left_out.setdefault(piece.model, "a lane cannot mix RGB and RGBW")
-            other_channels += piece.nodes * piece.group * piece.width
         else:  # whatever was left out is still on the wire
             yield replace(piece, skip=nulls - (-other_channels // piece.width))
             nulls = other_channels = 0

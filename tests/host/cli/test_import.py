@@ -208,7 +208,6 @@ def test_it_says_what_it_left_out_and_keeps_its_place_on_the_wire(lanes):
         "names no controller of the show: Lost",
         "channels are unknown: Circle",
         "is unknown: Odd",
-        "cannot mix RGB and RGBW: White",
     ):
         assert words in lanes.result.out
 

@@ -135,5 +135,5 @@ def test_tinted_white_leds_keep_the_hue(color, kelvin):
 
 def test_a_warm_white_led_alone_gives_its_own_colour():
     assert sent([parse_color("3000K")], order="RGBW", white="3000K") == [[0, 0, 0, 255]]
-    config = load_config(None, {"order": "RGBW", "white": "3000K"})
-    assert tuple(config.to_screen(np.uint8([0, 0, 0, 255]))) == parse_color("3000K")
+    config = load_config(None, {"order": "RGBW", "white": "3000K", "pixels": 1})
+    assert tuple(config.to_screen(np.uint8([[[0, 0, 0, 255]]]))[0, 0]) == parse_color("3000K")

@@ -108,7 +108,6 @@ def test_every_pixel_has_its_own_led(width, height, settings):
         ({"matrix": "8x8", "lanes": 3}, "3 lanes cannot have equal shares of 8 lines"),
         ({"matrix": "9x8", "tile": "4x4"}, "1 column and 0 rows over"),
         ({"strip": [{"pixels": 5}, {"pixels": 5, "at": [3, 0]}]}, "2 covers 2 pixels of strip 1"),
-        ({"strip": [{"pixels": 1}, {"pixels": 1, "lane": 0, "order": "RGBW"}]}, "separate lanes"),
     ],
 )
 def test_refusals(settings, message):

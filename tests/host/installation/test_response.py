@@ -45,7 +45,7 @@ def test_a_v5_is_never_sent_its_dark_codes():
 def test_raw_codes_go_out_unchanged_but_are_seen_through_the_curve():
     config = load_config(None, {"pixels": 256, "response": "ws2812b-v5", "raw": True})
     assert (config.encode(RAMP)[0] == RAMP.ravel()).all()
-    assert config.to_screen(RAMP)[[2, 32, 255], 0].tolist() == [0, 20, 255]
+    assert config.to_screen(RAMP[None])[0, [2, 32, 255], 0].tolist() == [0, 20, 255]
 
 
 def test_an_unknown_response():

@@ -11,7 +11,7 @@ from amaranth_ws2812.gateware import CHIPS, InputError, get_chip, solve_timing
 from amaranth_ws2812.gateware.dies import DIES
 from amaranth_ws2812.gateware.timing import Sender
 from amaranth_ws2812.host import Display
-from amaranth_ws2812.host.installation.layout import Lane
+from amaranth_ws2812.host.installation.wiring import Lane
 from amaranth_ws2812.host.link import session
 from amaranth_ws2812.host.link.sim_port import SimPort
 from amaranth_ws2812.host.output.lane_groups import group_lanes
@@ -56,8 +56,7 @@ def fewest_turns(names):
 
 def lane(chip, pixels=1, fastest=False):
     chip = get_chip(chip)
-    channels = np.tile(np.arange(chip.bytes_per_pixel), (pixels, 1))
-    return Lane(np.arange(pixels), channels, chip, fastest)
+    return Lane(np.arange(pixels), ((chip.format, pixels),), chip, fastest)
 
 
 def grouped(*lanes):

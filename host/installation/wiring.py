@@ -1,0 +1,103 @@
+"""Where each level of each LED lies among the bytes that a board sends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...boards import CONTROLLER_CLOCK
+from ...gateware.chips import Chip, get_chip
+from ...gateware.pixel_format import PixelFormat
+from ...gateware.shared_timing import common_chip
+from ...gateware.timing import Sender, find_timing, solve_timing
+from ...support.errors import InputError
+from .arrays import Indices, Levels
+from .strips import StripSettings
+
+
+@dataclass(frozen=True)
+class Lane:
+    """The chain on one output, from the board outwards."""
+
+    #: Each LED's pixel number, or -1 for an LED that always stays dark.
+    pixels: Indices
+    #: The format of each run of LEDs, and how many it has.
+    runs: tuple[tuple[PixelFormat, int], ...]
+    #: Its waveform suits every run.
+    chip: Chip = field(default_factory=get_chip)
+    fastest: bool = False
+    #: The lowest pixel number of the lane.
+    first: int = 0
+
+    @property
+    def format(self) -> PixelFormat:
+        """That of the first LED."""
+        return self.runs[0][0]
+
+    @property
+    def order(self) -> str:
+        return self.format.order
+
+    @property
+    def size(self) -> int:
+        """Its bytes."""
+        return sum(format.size * leds for format, leds in self.runs)
+
+    @classmethod
+    def of(cls, number: int, runs: Sequence[tuple[StripSettings, Indices]]) -> "Lane":
+        """Join runs, each a strip and its pixels. Refuses chips that no one waveform suits."""
+        kinds = list(dict.fromkeys((strip.chip, strip.fastest) for strip, _ in runs))
+        chip, fastest = kinds[0]
+        if kinds[1:]:
+            own = [solve_timing(c, CONTROLLER_CLOCK, fastest=f) for c, f in kinds]
+            chip, fastest = common_chip(kinds, own)
+            if not find_timing(chip, Sender(CONTROLLER_CLOCK), fastest=fastest):
+                other = next(strip for strip, _ in runs if (strip.chip, strip.fastest) == kinds[-1])
+                raise InputError(
+                    f"{other.name} continues lane {number}, which carries one waveform, and none "
+                    "suits all its chips; give it a lane of its own"
+                )
+        formats = tuple((strip.format, len(pixels)) for strip, pixels in runs)
+        return cls(np.concatenate([pixels for _, pixels in runs]), formats, chip, fastest)
+
+
+class Wiring:
+    """One board's frame, as an array of `[lanes, bytes a lane]`.
+
+    On its way there, light is an array of that shape too. Both bytes of a 16-bit level then hold
+    the whole level, from 0 to 255 as any other.
+    """
+
+    def __init__(self, lanes: dict[int, Lane], pixels: int) -> None:
+        self.shape = max(lanes) + 1, max(lane.size for lane in lanes.values())
+        #: For each byte, its place in flattened planes of `[levels, pixels]`, or -1 for none.
+        self.source: Indices = np.full(self.shape, -1, np.intp)
+        is_high = np.zeros(self.shape, bool)
+        for number, lane in lanes.items():
+            led = start = 0
+            for format, leds in lane.runs:
+                own, colors = lane.pixels[led : led + leds, None], np.array(format.color_of_byte)
+                end = start + leds * format.size
+                index = np.where((own < 0) | (colors < 0), -1, colors * pixels + own)
+                self.source[number, start:end] = index.ravel()
+                is_high[number, start:end:2] = format.bits == 16
+                led, start = led + leds, end
+        #: The flat places of the high bytes of 16-bit levels. Each is followed by its low byte.
+        self.highs: Indices = np.flatnonzero(is_high)
+        self.all_16_bit = all(f.bits == 16 for lane in lanes.values() for f, _ in lane.runs)
+
+    def frame(self, held: Sequence[Levels] | Levels) -> Levels:
+        """The bytes that each lane's LEDs hold, as one frame."""
+        frame = np.zeros(self.shape, np.result_type(np.uint8, *{lane.dtype for lane in held}))
+        for row, lane in zip(frame, held, strict=False):
+            row[: lane.size] = lane.ravel()
+        return frame
+
+    def levels(self, frame: Levels) -> Levels:
+        """The frame with each 16-bit level, from 0 to 255, in the place of both its bytes."""
+        if not len(self.highs):
+            return frame
+        levels = frame.astype(float).ravel()
+        joined = (256 * levels[self.highs] + levels[self.highs + 1]) / 257
+        levels[self.highs] = levels[self.highs + 1] = joined
+        return levels.reshape(self.shape)
