@@ -37,7 +37,7 @@ def latch_times(
     with Display.open(board=tables, raw=True) as display:
         assert display._virtual
         for port, own in zip(display._virtual._ports, times, strict=True):
-            port.board._on_show = lambda seconds, _, own=own, board=port.board: own.extend(  # type: ignore[misc]
+            port.board._on_show = lambda seconds, _, own=own, board=port.board: own.extend(
                 [] if board.refresh.more else [seconds]
             )
         sizes = [

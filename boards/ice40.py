@@ -9,6 +9,7 @@ from amaranth.build import Attrs
 from amaranth.lib import io
 from amaranth.vendor import LatticeICE40Platform
 
+from ..gateware.link import FEW_LANES
 from ..support.errors import InputError
 from .family import Family, no_pll_settings
 
@@ -26,8 +27,6 @@ _SYNTHESIS = """
 delete *store*/t:$meminit_v2
 # ABC takes a wire to cost 250 ps. It is nearer 2000, and knowing so it makes shallower logic.
 scratchpad -set synth_ice40.abc9.W 2000
-# ABC's longer script is worth another 1 MHz.
-scratchpad -copy abc9.script.flow3 abc9.script
 synth_ice40 -top top -run :map_ffs
 # A tile's eight cells share one enable and one reset, so a nearly full part cannot place many
 # small groups of flip-flops. Those get logic in their place.
@@ -94,9 +93,12 @@ class Ice40(Family):
         return locked
 
     def synthesis(self, board: "Board") -> str:
-        if board.capacity != _FILLED_BY.get(self.platform.device[-2:]):
-            return _SYNTHESIS
-        return 'setattr -set ram_style "logic" *unpacker*/m:* *button*/m:*' + _SYNTHESIS
+        script = _SYNTHESIS
+        if board.lanes > FEW_LANES:  # ABC's longer script gains such a design 1 MHz
+            script = "\nscratchpad -copy abc9.script.flow3 abc9.script" + script
+        if board.capacity == _FILLED_BY.get(self.platform.device[-2:]):
+            script = 'setattr -set ram_style "logic" *unpacker*/m:* *button*/m:*' + script
+        return script
 
     def place_arguments(self, output: str) -> list[str]:
         platform = self.platform

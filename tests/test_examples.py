@@ -44,11 +44,14 @@ def test_the_examples_of_tests_pass(tmp_path):
 
 def test_the_manuals_whole_examples_run():
     page = (ROOT / "docs" / "cores.md").read_text(encoding="utf-8")
-    cores, strip, *excerpts = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    cores, expander, strip, *excerpts = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     exec(strip, {})
     exec(cores, made := {})
+    exec(expander, behind := {})
     for name in "transmitter", "peripheral", "decoder", "pixel":
         Fragment.get(made[name], None)
+    for name in "transmitter", "expander":
+        Fragment.get(behind[name], None)
     for excerpt, name in zip(excerpts, ["amaranth", "cocotb"], strict=True):
         example = (ROOT / "examples" / f"test_with_{name}.py").read_text(encoding="utf-8")
         assert all(line in example for line in excerpt.splitlines())

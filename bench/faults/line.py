@@ -53,7 +53,7 @@ class LineFaults:
         """Noise, at the right rate or a wrong one."""
         noise = self.make.randbytes(self.make.randint(1, 300))
         if baud := self.make.choice([0, 17_000_000, 9_000_000, 5_000_000]):
-            self.rig.write_at(baud, noise)
+            self.rig.write_with_rate(baud, noise)
         else:
             self.rig.write(noise)
 

@@ -87,7 +87,7 @@ class Rig(WatchedPort):
         self._line += data
         super().write(data)
 
-    def write_at(self, baud: int, data: bytes) -> None:
+    def write_with_rate(self, baud: int, data: bytes) -> None:
         """Nobody can say what the board makes of that, not even whether it ends a packet."""
         self._excused += self._lacks_only_a_zero()
         self._line.append(0)

@@ -34,11 +34,13 @@ class BlendingBoards(Boards):
     sends them at other times, so that a fade goes on as a board's own would.
     """
 
-    def __init__(self, config: Config, ports: Any, stack: ExitStack, *rest: Any, **options: bool):
+    def __init__(
+        self, config: Config, ports: Any, stack: ExitStack, after_each: Any, **options: bool
+    ) -> None:
         self._lock, self._due = threading.RLock(), inf
         self._fade: _Fade | None = None
         self._shown: Levels | None = None
-        super().__init__(config, ports, stack, *rest, **options)
+        super().__init__(config, ports, stack, after_each, **options)
         if not config.simulated:
             self._closing, thread = threading.Event(), threading.Thread(target=self._nudge)
             thread.daemon = True

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from amaranth_ws2812.gateware import CHIPS, Pixel, get_chip
+from tests.gateware.rig import Rig
 from tests.waves import FIVE, Wave, bits_of, run_chain, shortest_lows, sure_highs
 
 # A short reset and a fast PWM save simulated time where neither is the subject.
@@ -180,3 +181,13 @@ def test_pwm_frequency(name, hertz):
     (pixel,) = run_chain(wave, watch=["red"])
     first, second = pixel["red"].times[1::2]
     assert 1e9 / (second - first) == pytest.approx(hertz, rel=0.01)
+
+
+def test_each_led_of_a_wide_pixel_follows_the_high_byte_of_its_level():
+    chip = replace(QUICK, order="GRXBCW", bits=16)
+    rig = Rig(core := Pixel(chip, "24MHz"))
+    rig.drive(core.color, lambda: 0x01FF_0200_FFFF_0380_0401_0500)
+    ports = "green", "red", "blue", "cold_white", "white"
+    seen = [rig.record(getattr(core, port)) for port in ports]
+    rig.tick(1 + 256 * core.timing.pwm_step)
+    assert [sum(each) / core.timing.pwm_step for each in seen] == [1, 2, 3, 4, 5]

@@ -97,7 +97,7 @@ def test_every_die_reads_the_default_waveform_and_passes_it_on_in_time(die):
         stop = len(edges) if until is None else np.searchsorted(edges, until)
         result, done = first.feed(edges[done:stop], until), stop
         assert result.faults + second.feed(result.dout, until).faults == []
-    assert (np.vstack([first.colors, second.colors]) == colors).all()
+    assert as_sent(np.vstack([first.colors, second.colors])) == colors.tobytes()
 
 
 @pytest.mark.parametrize("name", FIVE)
@@ -248,6 +248,10 @@ def test_chunks_may_be_cut_anywhere(seed):
     assert sorted(str(x) for part in parts for x in part.faults) == sorted(map(str, whole.faults))
 
 
+def as_sent(levels):
+    return levels.astype(levels.dtype.newbyteorder(">")).tobytes()
+
+
 @pytest.mark.parametrize("name", CHIPS)
 def test_two_strips_in_a_row_are_one_long_strip(name):
     chip = CHIPS[name]
@@ -255,7 +259,7 @@ def test_two_strips_in_a_row_are_one_long_strip(name):
     first, second = Strip(chip, 2), Strip(chip, 3)
     forwarded = first.feed(frames_on_the_wire(solve_timing(chip, "48MHz"), [colors])).dout
     assert second.feed(forwarded).faults == []
-    assert (np.vstack([first.colors, second.colors]) == colors).all()
+    assert as_sent(np.vstack([first.colors, second.colors])) == colors.tobytes()
 
 
 def test_memory_stays_flat():
@@ -288,7 +292,7 @@ def test_equal_to_a_chain_of_gateware_pixels(seed, name):
         result = strip.feed(edges[(start <= edges) & (edges < end)], until=end)
         assert {fault.kind for fault in result.faults} <= {"cut-off"}
         shown = [pixel["color"].at(end) for pixel in chain]
-        assert shown == [int.from_bytes(color) for color in strip.colors]
+        assert shown == [int.from_bytes(as_sent(color)) for color in strip.colors]
         dout += result.dout.tolist()
     assert strip.colors.any()
     # Gateware rounds each high time to its clock, and has a delay of its own up to the limit.

@@ -117,3 +117,12 @@ async def a_pin_that_is_not_always_driven(dut):
 
 def test_in_cocotb(tmp_path):
     run_cocotb(__name__, "top", "module top(input [1:0] pins); endmodule", tmp_path)
+
+
+def test_two_whites_and_16_bits():
+    watched = driven(bytes(range(1, 13)), pixels=1, order="grbcwx", bits=16)
+    watched.assert_shows([(0x304, 0x102, 0x506, 0x90A, 0x708)])
+    with pytest.raises(AssertionError, match="right in the order GRBWCX, not"):
+        watched.assert_shows([(0x304, 0x102, 0x506, 0x708, 0x90A)])
+    with pytest.raises(InputError, match=r"give each 5 levels from 0 to 65535$"):
+        watched.assert_shows([0xFF8000])

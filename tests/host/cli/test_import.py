@@ -187,6 +187,22 @@ def test_with_no_ports_lanes_follow_the_channels(lanes):
     assert "are chained" in lanes.result.out
 
 
+@pytest.mark.parametrize(
+    ("string_type", "port", "sent"),
+    [
+        ("RGBW Nodes", {}, "010203 04050607"),
+        ("RGBWW Nodes", {"Protocol": "ws2805", "colorOrder": "GRB"}, "0201030000 0504060708"),
+        ("RGB Nodes", {"Protocol": "ucs8903 (16 bit)"}, "010102020303 040405050606"),
+    ],
+)
+def test_formats_follow_each_other_on_a_port(run, tmp_path, string_type, port, sent):
+    one = {"parms": (1, 1, 1), "on": port}
+    assert run(model("A", 1, **one), model("B", 4, StringType=string_type, **one)).status == 0
+    config = load_config(tmp_path / "lights.toml", {"raw": True})
+    (wire,) = config.encode(frame_colors(COUNTING[: config.channels], config))
+    assert wire.tobytes() == bytes.fromhex(sent)
+
+
 def test_it_says_what_it_left_out_and_keeps_its_place_on_the_wire(lanes):
     found = lanes(
         model("Relays", 1, kind="Channel Block", parms=(4,), StringType="Single Color White"),
@@ -197,7 +213,6 @@ def test_it_says_what_it_left_out_and_keeps_its_place_on_the_wire(lanes):
         model("Lost", "!Gone:1"),
         model("Circle", ">Circle:1"),
         model("Odd", kind="Hologram"),
-        model("White", 40, StringType="RGBW Nodes"),
     )
     assert found == {0: [0, 0, 5, 8]}
     for words in (

@@ -23,13 +23,14 @@ from amaranth_ws2812.boards import BOARDS
 from amaranth_ws2812.gateware import Error, InputError
 from amaranth_ws2812.host import Display, cli
 
-from .rig import CURRENTS, HEARTBEAT, Lane, Rig, damaged, intact, vanished
+from .rig import HEARTBEAT, Lane, Rig, damaged, intact, vanished
 
 #: `dark_after` or `stored_after`, in seconds. It outlasts the resending of a few lost packets.
 TIMEOUT = 0.12
 STEPS = 10
 #: Boards that differ in their lanes, their rate, their capacity and stored shows.
 KINDS = "icebreaker", "icebreaker", "icebreaker-48", "upduino", "tangnano9k", "hx8k"
+ORDERS = {"sk6812rgbw": "GRBW", "ws2805": "GRBWC", "fw1906": "GRBCWX", "ucs8904": "RGBW"}
 
 #: What has been done so far, so that a run can show that it had something to judge.
 tally = Counter()
@@ -45,16 +46,22 @@ def draw_rig(random):
         share = random.uniform(0.3, 0.7)
         return sum(lane.share(share) for lane in lanes) if random.random() < chance else None
 
-    # Dither and blend need one waveform a board, which the first three chips have in common.
     smooth = pick({}, {}, {}, {"dither": True}, {"blend": True}, {"dither": True, "blend": True})
-    chips = list(CURRENTS)[:3] if smooth else list(CURRENTS)
     boards, kinds = [], [pick(*KINDS) for _ in range(pick(1, 2))]
+    newer = pick(False, True)
     for kind in kinds:
+        # Dither and blend need one waveform a board, which all but the last three have in common.
+        # Shift registers cannot make a WS2816's short 0, and an FW1906 wants a longer one.
+        chips = ["ws2812b", "sk6812", "ws2815"]
+        if newer:
+            chips += ["ws2805", "ucs8904", pick("fw1906", "fw1906" if "48" in kind else "ws2816")]
+        chips += [] if smooth else ["sk6812rgbw", "xl-3535", "ws2811-400khz"]
         boards.append([])
         for _ in range(pick(1, 2, 2, 3)):
             chip = pick(*chips)
-            order = {"sk6812": pick("GRB", "GRBW"), "sk6812rgbw": "GRBW"}.get(chip, "GRB")
-            boards[-1].append(lane := Lane(chip, pick(1, 2, 5), order))
+            order = pick("GRB", "GRBW") if chip == "sk6812" else ORDERS.get(chip, "GRB")
+            bits = 16 if chip in ("ws2816", "ucs8904") or (newer and pick(0, 0, 0, 1)) else 8
+            boards[-1].append(lane := Lane(chip, pick(1, 2, 5), order, bits))
             lane.max_current = limit([lane], 0.2)
             lane.brightness, lane.group = pick(None, None, 0.5), pick(1, 1, 2, 3)
             lane.mirror, lane.offset = pick(False, False, True), pick(0, 0, 1, 3)
@@ -63,7 +70,7 @@ def draw_rig(random):
     if pick(False, True):  # flat data with gaps, and in another order than the strips
         lanes = [lane for lanes in boards for lane in lanes]
         for lane, slot in zip(lanes, random.permutation(len(lanes)), strict=True):
-            lane.first_channel, lane.channel_order = 23 * int(slot) + 2, lane.order[::-1]
+            lane.first_channel, lane.channel_order = 33 * int(slot) + 2, lane.order[::-1]
     return Rig(
         boards,
         [limit(lanes, 0.3) for lanes in boards],
@@ -88,7 +95,7 @@ class Installation(RuleBasedStateMachine):
         self.display, self.stores = None, 0
         #: The levels by which each channel may be over a limit in this step.
         self.spare = 0
-        #: Which channels the last frame of the open display turned on, as `[pixels, RGBW]`.
+        #: Which channels the last frame of the open display turned on, as `[pixels, RGBWC]`.
         self.wanted = None
 
     def teardown(self):
@@ -121,13 +128,13 @@ class Installation(RuleBasedStateMachine):
 
     def channels(self, on):
         """`on` for each pixel and channel, except the white LEDs that do not exist."""
-        exists = [[c in x.order for c in "RGBW"] for x in self.rig.lanes for _ in range(x.width)]
+        exists = [[c in x.order for c in "RGBWC"] for x in self.rig.lanes for _ in range(x.width)]
         return np.array(exists) & on
 
     def draw_frame(self):
         """Whole strips in white or black, since they strain a limit most, and some in colours."""
         strips = [
-            self.random.random((lane.width, 4)) < self.random.choice([0, 0, 0.5, 1, 1])
+            self.random.random((lane.width, 5)) < self.random.choice([0, 0, 0.5, 1, 1])
             for lane in self.rig.lanes
         ]
         return self.channels(np.concatenate(strips))
@@ -142,7 +149,8 @@ class Installation(RuleBasedStateMachine):
             return frame * 255
         channels = {}
         for lane, pixels in self.by_lane(frame):
-            levels = pixels[:, ["RGBW".index(letter) for letter in lane.channel_order]]
+            columns = ["RGBWCX".index(letter) for letter in lane.channel_order]
+            levels = np.column_stack([pixels, np.ones(len(pixels), bool)])[:, columns]
             channels |= dict(enumerate(255 * levels.ravel(), lane.first_channel - 1))
         return bytes(channels.get(n, 255) for n in range(max(channels) + 1))
 
@@ -156,17 +164,17 @@ class Installation(RuleBasedStateMachine):
             if flush:
                 self.flush()
 
-    @rule(color=st.integers(0, 15), anew=st.booleans())
+    @rule(color=st.integers(0, 31), anew=st.booleans())
     def fade(self, color, anew):
-        on = np.array([color >> bit & 1 for bit in range(4)], bool)
+        on = np.array([color >> bit & 1 for bit in range(5)], bool)
         if anew:
             self.close()
         # The one exception in "What a limit does not cover" that these series can reach.
         if self.wanted is None and "dither" in self.rig.settings:
             self.spare = int("blend" not in self.rig.settings)
         with self.using():
-            rgbw = any("W" in lane.order for lane in self.rig.lanes)
-            self.opened().fill((on * 255).tolist()[: 3 + rgbw], fade=0.03)
+            depth = max(len(lane.order.strip("X")) for lane in self.rig.lanes)
+            self.opened().fill((on * 255).tolist()[:depth], fade=0.03)
             self.wanted = self.channels(on)
             self.flush()
 
@@ -196,7 +204,8 @@ class Installation(RuleBasedStateMachine):
         sent = np.concatenate([picture[n, x.shown] for n, x in enumerate(self.rig.lanes)])
         assert (abs(lit[:, : sent.shape[1]] - sent) < 1).all()
         if not self.rig.supplies and self.rig.settings["response"] == "linear":
-            assert (abs(lit - 255 * brightness * wanted) < 1).all()
+            gammas = [[2.2 if x.chip == "ws2816" else 1] for x in self.rig.lanes for _ in x.shown]
+            assert (abs(lit - 255 * (brightness * wanted) ** (1 / np.array(gammas))) < 1).all()
 
     @precondition(lambda self: self.display)
     @rule()
@@ -218,7 +227,7 @@ class Installation(RuleBasedStateMachine):
                 "--lanes",
                 max(3, len(cables[0].lanes)),
                 "--pixels",
-                7,
+                20,
             )
         status, errors = self.command("off", *options, "--fade", 0.01 * fade)
         tally["offs"] += 1

@@ -11,6 +11,7 @@ from amaranth_ws2812.gateware import get_chip
 from amaranth_ws2812.host.link import connection, flashing, reconnector, session
 from amaranth_ws2812.host.link.sim_port import SimPort
 from amaranth_ws2812.host.link.usb import LinkError
+from amaranth_ws2812.host.output.blending import BlendingBoards
 from amaranth_ws2812.host.output.boards import Boards
 from amaranth_ws2812.sim import Strip
 from amaranth_ws2812.sim.virtual.ftdi import LOW_LATENCY
@@ -21,6 +22,10 @@ CURRENTS = {
     "sk6812": (13, 1.3),
     "ws2815": (12, 2.1),
     "sk6812rgbw": (9, 1),
+    "ws2805": (20, 1),
+    "fw1906": (18, 4.2),
+    "ws2816": (20, 1),
+    "ucs8904": (18, 1),
     "xl-3535": (12, 1),
     "ws2811-400khz": (18.5, 1),
 }
@@ -35,6 +40,7 @@ class Lane:
     chip: str
     pixels: int
     order: str = "GRB"
+    bits: int = 8
     max_current: float | None = None
     brightness: float | None = None
     group: int = 1
@@ -57,17 +63,25 @@ class Lane:
 
     @property
     def levels(self):
-        return self.strip.colors if self.strip else np.zeros((self.pixels, len(self.order)), "u1")
+        dark = np.zeros((self.pixels, len(self.order)), f"u{self.bits // 8}")
+        return self.strip.colors if self.strip else dark
+
+    @property
+    def full(self):
+        return (1 << self.bits) - 1
 
     @property
     def colors(self):
-        """As R, G, B and W."""
+        """As R, G, B, W and C, from 0 to 255."""
         by_letter = dict(zip(self.order, self.levels.T, strict=True))
-        return np.array([by_letter.get(c, np.zeros(self.pixels)) for c in "RGBW"], int).T
+        return np.array([by_letter.get(c, np.zeros(self.pixels)) for c in "RGBWC"]).T * (
+            255 / self.full
+        )
 
     def current(self, levels):
         channel, dark = CURRENTS[self.chip]
-        levels = np.broadcast_to(levels, self.levels.shape)
+        levels = levels * (255 / self.full) if np.ndim(levels) else levels
+        levels = np.broadcast_to(levels, self.levels.shape)[:, [c != "X" for c in self.order]]
         lit = levels.max(1) if self.chip == "ws2815" else levels  # its LEDs are in series
         return lit.sum() * channel / 255 + dark * self.pixels
 
@@ -98,7 +112,9 @@ class Cable:
 
         if self._port:
             self._epoch = self.now()
-        strips = [(replace(get_chip(x.chip), order=x.order), x.pixels) for x in self.lanes]
+        strips = [
+            (replace(get_chip(x.chip), order=x.order, bits=x.bits), x.pixels) for x in self.lanes
+        ]
         self._port = SimPort(strips, board=self.kind, on_show=latch, show=self.flash * self.powered)
         self._port.ftdi.latency = LOW_LATENCY
         self.board = self._port.board
@@ -250,6 +266,7 @@ class Rig:
             for owner, name, value in (
                 (session, "SerialPort", cables.get),
                 (Boards, "each", each_on_one_clock),
+                (BlendingBoards, "_nudge", lambda _: None),  # its thread goes by the wall clock
                 (flashing, "choose_programmer", lambda board, port: Programmer(port)),
                 (flashing, "program", program),
                 # These allow for a busy computer. Waiting is what makes a simulation slow.

@@ -103,7 +103,7 @@ def test_larger_mixtures_take_the_fewest_turns():
 
 
 def test_the_counts_in_the_manual():
-    assert sum(len(grouped(*pair)) == 2 for pair in combinations(CHIPS, 2)) == 49
+    assert sum(len(grouped(*pair)) == 2 for pair in combinations(CHIPS, 2)) == 74
     assert len(grouped(*CHIPS)) == 4
 
 

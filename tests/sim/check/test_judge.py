@@ -69,7 +69,9 @@ def test_sampling_never_fails_a_legal_signal_nor_passes_an_illegal_one(chip):
     for clock in "12MHz", "48MHz", "100MHz":
         timing = solve_timing(chip, clock)
         times = [float(timing.ns(n)) for n in (timing.t0h, timing.t1h, timing.period)]
-        legal = wave([random.bytes(12), bytes(12)], *times, reset=chip.reset)
+        legal = wave(
+            [random.bytes(size := 4 * chip.bytes_per_pixel), bytes(size)], *times, reset=chip.reset
+        )
         illegal = legal.copy()
         illegal[201] = chip.t0h.max + 1
         assert check(legal, None, chip) == ("pass", [])
