@@ -71,7 +71,7 @@ def lanes(run, tmp_path):
         data = frame(config) if frame else COUNTING[: config.channels]
         (wire,) = config.encode(frame_colors(data, config))
         return {
-            n: wire[n, : lane.channels.size : 1 if whole else len(lane.order)].tolist()
+            n: wire[n, : lane.size : 1 if whole else len(lane.order)].tolist()
             for n, lane in config.layout.boards[0].items()
         }
 

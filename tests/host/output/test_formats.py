@@ -104,7 +104,7 @@ def test_two_whites_keep_a_colour_and_give_all_that_they_can(tints):
     wanted = (np.array(colors) / 255) ** 2.2
     assert sent[:, :3] + sent[:, 3:] @ whites == pytest.approx(wanted, abs=1e-4)
     assert sent[:2].round(3).tolist() == [[0, 0, 0, 1, 0], [0, 0, 0, 0, 1]]
-    assert sent[2, 3:].min() > 0.1 > sent[2, :3].max()
+    assert sent[2, 3:].min() > 0.2 > sent[2, :3].max()
     grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 60)] * 2), -1).reshape(-1, 2) @ whites
     for levels, color in zip(sent, wanted, strict=True):
         assert (levels[3:] @ whites).sum() >= grid[(grid <= color).all(1)].sum(1).max() - 1e-3
