@@ -45,6 +45,8 @@ class Parser(wiring.Component):
     capabilities
         With any of `ANY_EXTRAS`, it also accepts `Kind.DESCRIBE`, and a `Kind.EXTRA_FRAME` that
         asks for nothing else.
+    shortest_period
+        The shortest LED bit that the board can make, in cycles.
 
     Members
     -------
@@ -78,7 +80,10 @@ class Parser(wiring.Component):
         High together with `packets.good` if the packet asks for a status with `DETAILS`.
     """
 
-    def __init__(self, *, lanes: int, capabilities: Capability) -> None:
+    def __init__(
+        self, *, lanes: int, capabilities: Capability, shortest_period: int = SHORTEST_PERIOD
+    ) -> None:
+        self._shortest_period = shortest_period
         self._lanes, self._extras = lanes, bool(capabilities & ANY_EXTRAS)
         #: The fields of `EXTRAS` that this board cannot obey.
         self._lacking: list[str] = []
@@ -182,7 +187,7 @@ class Parser(wiring.Component):
 
         # The checks are repeated after each byte, so their result is ready when the packet ends.
         timing = self.settings.timing
-        slow_enough = within(timing.period, range(SHORTEST_PERIOD, 256))
+        slow_enough = within(timing.period, range(self._shortest_period, 256))
         slow_enough_to_fade = within(timing.period, range(SHORTEST_FADING_PERIOD, 256))
         if self._lanes > FEW_LANES:
             spare = Signal(9)  # its top bit is the sign

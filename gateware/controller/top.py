@@ -145,7 +145,10 @@ class Controller(wiring.Component):
         extras = bool(capabilities & link.ANY_EXTRAS)
         m.submodules.receiver = receiver = UartReceiver()
         m.submodules.deframer = deframer = Deframer()
-        m.submodules.parser = parser = Parser(lanes=lanes, capabilities=capabilities)
+        # A bit has three edges, and an expander would fall ever further behind if they were closer.
+        shortest = 3 * self._expander.spacing if self._expander else link.SHORTEST_PERIOD
+        parser = Parser(lanes=lanes, capabilities=capabilities, shortest_period=shortest)
+        m.submodules.parser = parser
         m.submodules.demux = demux = LaneDemux(lanes=lanes)
         m.submodules.reporter = reporter = Reporter(details=extras)
         m.submodules.sender = sender = UartTransmitter()

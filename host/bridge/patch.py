@@ -75,13 +75,12 @@ class Patch:
         """The offset of each pixel's R, G, B and any W and C, or -1 for one that it lacks."""
         if self.flat:
             return self.flat.index
-        width = 3 + self.rgbw
-        return np.arange(self.channels // width * width).reshape(-1, width)
+        return np.arange(self.channels // self.depth * self.depth).reshape(-1, self.depth)
 
     @property
     def depth(self) -> int:
         """The most channels that a pixel has."""
-        return int(self._index.shape[1])
+        return int(self.flat.index.shape[1]) if self.flat else 3 + self.rgbw
 
     @property
     def pixels(self) -> int:

@@ -37,12 +37,14 @@ def chips(as_json: JsonOption = False) -> None:
     notes: dict[str, list[str]] = {}
     for chip in CHIPS.values():
         times = chip.t0h, chip.t1h, chip.t0l, chip.t1l, chip.period, chip.reset // 1000
-        table.add_row(chip.name, *map(str, times), str(chip.format))
+        table.add_row(chip.name, *map(str, times), chip.order)
         for note in chip.notes:
             notes.setdefault(note, []).append(chip.name)
     out.print(table)
     say("")
     say("Times are in ns, the reset in us.")
+    wide = ", ".join(chip.name for chip in CHIPS.values() if chip.bits == 16)
+    say(f"A channel has 8 bits, or 16 on {wide}. C is cold white, and X is unused.")
     say(f"The default is {DEFAULT_CHIP}, except that `check` tries every chip.")
     say("Aliases: " + ", ".join(f"{alias} = {name}" for alias, name in ALIASES.items()))
     for note, names in notes.items():

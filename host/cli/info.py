@@ -49,7 +49,7 @@ def info(
     if as_json:
         about = {"port": name, "baud": baud, "protocol": status.version}
         limits = {"lanes": status.lanes, "capacity_bytes": status.capacity, "probe": can_probe}
-        limits["smooth_channels"] = status.smooth_channels
+        limits |= {"smooth_channels": status.smooth_channels, "expander": bool(status.expander)}
         state = {"can": abilities, "stored": show if status.stored else None, "playing": playing}
         print_json({**about, "clock_mhz": status.clock_khz / 1000, **limits, **state, **counters})
         return
@@ -66,7 +66,7 @@ def info(
     rows = {
         "port": f"{name} at {format_baud(baud)}, protocol {status.version}",
         "clock": f"{status.clock_khz / 1000:g} MHz",
-        "lanes": status.lanes,
+        "lanes": f"{status.lanes}" + ", through shift registers" * status.expander,
         "RGB pixels": room(status.capacity),
         **({"smooth pixels": room(status.smooth_channels)} if status.smooth_channels else {}),
         "probe": "yes" if can_probe else "no",

@@ -253,6 +253,8 @@ class OutputLoop:
                 before = None
             begun = _Transition(before, display.brightness, now, time_given)
             self._transition = begun if time_given else None
+        if choice.cct != self._applied[0].cct:
+            display.config = display.config.with_coldness(choice.cct and choice.cct / 255)
         self._applied = choice, woken
 
         own = self._selector.picture(choice, live=self.live, woken=woken)
@@ -274,9 +276,6 @@ class OutputLoop:
         if brightness != display.brightness:
             # Assigning to `display.brightness` would first flash the old frame at the new level.
             display.config = display.config.with_brightness(brightness)
-        coldness = None if choice.cct is None else choice.cct / 255
-        if coldness != display.config.correction.coldness:
-            display.config = display.config.with_coldness(coldness)
         if picture is not None:
             display.show(picture, seconds=seconds)
             self._picture, self.frames = picture, self.frames + 1

@@ -2,10 +2,10 @@
 """The fader against long multiplication, for any levels and weights."""
 
 import pytest
-from amaranth import Mux, Signal
+from amaranth import Cat, Mux, Signal
 from amaranth.hdl import Cover
 
-from amaranth_ws2812.gateware.controller.fader import WEIGHT_BITS, Fader
+from amaranth_ws2812.gateware.controller.fader import WEIGHT_BITS, Fader, FastFader
 from tests.formal.observing import (
     assume,
     check_cover,
@@ -96,3 +96,53 @@ def test_cover(tmp_path):
 
 def test_a_wrong_parameter_fails(tmp_path):
     check_failure(tiny(bits=WEIGHT_BITS - 1), 20, tmp_path, "the_formula")
+
+
+def observed_fast(bits=WEIGHT_BITS):
+    """The fast fader against long multiplication, with four rows in each of the cycles in which it adds."""
+    m, sync = clocked()
+    core = FastFader()
+    m.submodules.core, inside = core, opened(core)
+    given, output, weight, stage = core.input, core.output, core.weight, inside["age"]
+    assume(m, stream_rule(m, given, 1) & fader_rule(m, core))
+    assume(m, implies(given.valid, ~past(m, given.ready) & ~past(m, given.ready, 2)))
+
+    # Each claim looks one cycle back, since a solver cannot see through several adders at once.
+    level, origin, total = given.p.level, given.p.origin, Signal(16 + WEIGHT_BITS)
+    a, b, c, d = operands = inside["operands"]
+    halves = past(m, a + (b << 1)) + (past(m, c + (d << 1)) << 2)
+    with m.If(stage[0]):
+        m.d.sync += total.eq(origin)
+    for digit in range(3):
+        chosen = Cat(Mux(bit, level, origin) for bit in weight[4 * digit :][:4])
+        claim(m, f"rows{digit}", implies(stage[digit], operands.as_value() == chosen))
+        so_far = core.dark | (output.p.level == total >> 4 * digit)
+        claim(
+            m,
+            f"sum{digit}",
+            implies(stage[2 + digit], so_far & (inside["total"] == past(m, halves))),
+        )
+        with m.If(stage[2 + digit]):
+            m.d.sync += total.eq(total + (inside["total"] << 4 * digit))
+
+    offered = output.valid & ~past(m, output.valid)
+    faded = past(m, core.fading)
+    wanted = Mux(past(m, core.dark), 0, Mux(faded, total >> bits, past(m, given.p.level)))
+    claim(m, "the_formula", implies(offered, output.p.level == wanted))
+    claim(
+        m,
+        "one_result_for_each_level",
+        offered == (given.ready & ~faded | past(m, given.ready & core.fading)),
+    )
+    claim(m, "stream_rule", stream_rule(m, output, 1))
+    hold(m, [stage & stage - 1 == 0, implies(stage.any(), given.valid & ~output.valid)])
+    inputs = [given.valid, given.payload.as_value(), output.ready, core.fading, weight, core.dark]
+    return m, [sync.clk, sync.rst, *inputs]
+
+
+def test_proof_of_the_fast_fader(tmp_path):
+    check_proof(observed_fast(), 9, tmp_path)
+
+
+def test_a_wrong_parameter_fails_the_fast_fader(tmp_path):
+    check_failure(observed_fast(bits=WEIGHT_BITS - 1), 12, tmp_path, "the_formula")

@@ -70,3 +70,13 @@ def test_a_released_host_asks_no_smaller_board_to_dither_too_much(later_release,
         later_release.ws2812("fill", "0,90,0", "--dither", "--port", port, *layout)
     with Image.open(tmp_path / "a.png") as shown:
         assert (np.array(shown) == [0, 90, 0]).all()
+
+
+def test_a_released_host_drives_a_board_with_shift_registers(release, tmp_path):
+    layout = "--lanes", 16, "--pixels", 2, "--raw"
+    with TODAY.emulator(
+        "--board", "icebreaker-48", *layout, "--record", tmp_path / "a.png"
+    ) as port:
+        release.ws2812("fill", "1,90,254", "--port", port, *layout)
+    with Image.open(tmp_path / "a.png") as shown:
+        assert (np.array(shown) == [1, 90, 254]).all()

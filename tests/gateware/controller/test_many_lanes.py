@@ -33,6 +33,7 @@ def test_a_0_that_is_too_short_for_the_registers_is_lengthened():
     board.send(wire.frame(3, LEVELS[:48], t0h=14))
     assert (board.shown, list(board.board.faults)) == ([as_bytes(LEVELS[:48])], [])
     assert board.board.register_faults == []
+    assert board.send(wire.frame(4, LEVELS[:2], t0h=8, t1h=22, period=47), 0.001).refused == 1
 
 
 @pytest.mark.parametrize(("board", "lanes"), [("icebreaker-48", 48), (WIDEST, 64), (WIDEST, 41)])

@@ -42,12 +42,12 @@ def test_captures_of_real_strips_decode_exactly(report, name, chip, verdict):
 def test_every_chip_is_recognised(report, tmp_path, chip):
     timing = solve_timing(chip, "48MHz")
     times = [float(timing.ns(n)) for n in (timing.t0h, timing.t1h, timing.period, timing.reset)]
-    path = write_vcd(tmp_path / "a.vcd", dout0=wave([DATA, DATA], *times))
+    path = write_vcd(tmp_path / "a.vcd", dout0=wave([DATA * 10] * 2, *times))
     (channel,) = report(path, "--chip", chip.name)["channels"]
-    assert (channel["verdict"], channel["order"]) == ("pass", chip.order)
-    assert channel["frames"][0]["pixels"] == 12 // len(chip.order)
+    assert (channel["verdict"], channel["order"], channel["bits"]) == ("pass", *chip.format)
+    assert channel["frames"][0]["pixels"] == 960 // len(chip.order) // chip.bits
     found = report(path)
-    assert outline(found) == {"dout0": GOOD}
+    assert outline(found) == {"dout0": ("pass", *[DATA.hex() * 10] * 2)}
     assert chip.name in found["channels"][0]["suits"]
 
 

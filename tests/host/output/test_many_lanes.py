@@ -77,6 +77,7 @@ def test_commands(ws2812, tmp_path):
     assert "lane 47: 7 LEDs" in ws2812("probe", "--port", PORT, "--lane", 47, "--pixels", 7).out
     assert ws2812("identify", "--port", PORT, "--vcd", tmp_path / "a.vcd").status == 0
     assert "dout47 " in (tmp_path / "a.vcd").read_text()
+    assert "48, through shift registers" in ws2812("info", "--port", PORT).out
     assert ws2812("off", "--port", PORT).status == 0
     assert "32 more than the board's 16" in ws2812("fill", "red", "--port", "sim", *layout[2:]).err
 

@@ -19,13 +19,14 @@ from amaranth_ws2812.support.errors import InputError
 VERSION_1 = """{
   "version": 1, "mac": "02a1b2c3d4e5",
   "choice": {"on": false, "brightness": 0.2, "color": [1, 2, 3], "pixels": "0102030405060708",
-             "pattern": null, "effect": "fé.gif", "override": true, "wake_on_stream": true},
+             "pattern": null, "effect": "fé.gif", "override": true, "wake_on_stream": true,
+             "cct": 40},
   "wled": {"on": true, "bri": 102, "segment_on": false, "segment_bri": 128, "transition": 7,
            "lor": 1}
 }"""
 CHOICE = Choice(
     **{"on": False, "brightness": 0.2, "color": (1, 2, 3), "pixels": bytes(range(1, 9))},
-    **{"effect": "fé.gif", "override": True, "wake_on_stream": True},
+    **{"effect": "fé.gif", "override": True, "wake_on_stream": True, "cct": 40},
 )
 LAMP = Lamp(
     "02a1b2c3d4e5", WledSettings(bri=102, segment_on=False, segment_bri=128, transition=7, lor=1)
