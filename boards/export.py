@@ -131,9 +131,14 @@ def decoder_verilog(chip: Chip | str, clock: Clock, *, name: str = "ws2812_decod
 
 
 def pixel_verilog(
-    chip: Chip | str, clock: Clock, *, order: str | None = None, name: str = "ws2812_pixel"
+    chip: Chip | str,
+    clock: Clock,
+    *,
+    order: str | None = None,
+    bits: int | None = None,
+    name: str = "ws2812_pixel",
 ) -> str:
-    chip = with_format(chip, order)
+    chip = with_format(chip, order, bits)
     core = Pixel(chip, clock)
     timing = core.timing
     leds = led_ports(chip)

@@ -185,7 +185,7 @@ def broken_limit(chip: Chip, sender: Sender) -> str:
     if sender.expander and find_timing(chip, sender._replace(expander=False), fastest=True):
         return (
             f"shift registers put {float(sender.spacing * cycle):.0f} ns or more between edges, "
-            f"which does not fit T0H of {chip.t0h}, T1H of {chip.t1h} and T1L of {chip.t1l} ns"
+            f"which does not fit its T0H of {chip.t0h} ns, its T1H of {chip.t1h} ns or its lows"
         )
     steps = f"{float(cycle):.4g} ns cycles"
     for name, span in ("T0H", chip.t0h), ("T1H", chip.t1h), ("T0L", chip.t0l), ("T1L", chip.t1l):

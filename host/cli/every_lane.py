@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...gateware.chips import Chip
+from ...gateware.chips import Chip, get_chip
 from ...gateware.pixel_format import PixelFormat
+from ...gateware.timing import find_timing
 from ...support.errors import Error, InputError
 from ..installation.config import BoardSettings, Config, make_config
 from ..installation.description import Description
@@ -103,6 +104,8 @@ def plan_off(description: Description) -> OffPlan:
 def _strips_to_darken(board: BoardTable, link: Link) -> list[StripSettings]:
     """Return the described strips if the board can drive them, or else a guess at every lane."""
     chip, strips = _chip_for_black(board.chips()), None
+    if not find_timing(chip, link.status.sender(link.lanes), fastest=False):
+        chip = replace(get_chip(), reset_sent=chip.reset_sent)  # its 0 is the next best thing
     if board.sized:
         try:
             strips = [replace(strip, max_current=None) for strip in board.strips()]

@@ -28,6 +28,7 @@ _TAKEN_BY = {
     "expander": ((Core.transmitter,), "a transmitter"),
     "pixels": ((Core.wishbone,), "the wishbone core"),
     "order": ((Core.wishbone, Core.pixel), "a pixel or the wishbone core"),
+    "bits": ((Core.pixel,), "a pixel"),
 }
 
 
@@ -53,6 +54,9 @@ def export(
     order: Annotated[
         str | None, typer.Option(metavar="GRB", help="The colour order, if not the chip's own.")
     ] = None,
+    bits: Annotated[
+        int | None, typer.Option(metavar="8|16", help="Of a pixel's channel, if not the chip's.")
+    ] = None,
     fastest: FastestOption = False,
     expander: Annotated[
         bool, typer.Option("--expander", help="Drive the lanes through 74AHCT595 shift registers.")
@@ -70,6 +74,7 @@ def export(
         "expander": expander or None,
         "pixels": pixels,
         "order": order,
+        "bits": bits,
         "name": name,
     }
     given = {option: value for option, value in options.items() if value is not None}

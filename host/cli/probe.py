@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...boards import DEFAULT_BOARD, simulated_board
-from ...gateware.chips import DEFAULT_CHIP, get_chip
+from ...gateware.arguments import with_format
+from ...gateware.chips import DEFAULT_CHIP
 from ...gateware.dies import get_die
 from ...gateware.timing import MAX_LANES
 from ...support.errors import InputError
@@ -38,6 +39,8 @@ def probe(
         str | None,
         typer.Option("--die", metavar="NAME", help="With sim, the measured die to simulate."),
     ] = None,
+    order: Annotated[str | None, flag("order")] = None,
+    bits: Annotated[int | None, flag("bits")] = None,
     invert: Annotated[bool, flag("invert")] = False,
     baud: BaudOption = None,
     board: VirtualBoardOption = DEFAULT_BOARD,
@@ -50,7 +53,7 @@ def probe(
     from ..link.session import Link
     from ..link.sim_port import port_named
 
-    sheet, silicon = get_chip(chip), None if die is None else get_die(die)
+    sheet, silicon = with_format(chip, order, bits), None if die is None else get_die(die)
     if silicon and simulated_board(port, board) is None:
         raise InputError("--die is for a virtual strip; add --port sim, or leave --die out")
     strips = [(sheet, 0)] * lane + [(sheet, 60 if pixels is None else pixels)]

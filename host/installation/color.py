@@ -56,14 +56,14 @@ class Correction(ColorSettings):
     coldness: float | None = None
 
     @cached_property
-    def _peaks(self) -> Floats:
+    def peaks(self) -> Floats:
         """The light of R, G, B, W and C at full level."""
         return np.multiply(self.brightness, [*self.white_balance, 255, 255])
 
     @cached_property
     def _tables(self) -> Floats:
         """For each of those, the light of each of the 256 levels."""
-        return np.outer(self._peaks, np.linspace(0, 1, 256) ** self.gamma)
+        return np.outer(self.peaks, np.linspace(0, 1, 256) ** self.gamma)
 
     @property
     def greys(self) -> int:
@@ -98,7 +98,7 @@ class Correction(ColorSettings):
                 planes[channel] = tables[channel].take(values)
             else:
                 shares = np.fmin(np.fmax(values, 0, dtype=float), 255) / 255  # NaN becomes 0
-                light = shares**self.gamma * self._peaks[channel]
+                light = shares**self.gamma * self.peaks[channel]
                 planes[channel] = np.rint(light) if whole else light
         pairs = whites > 1
         if colors.shape[1] == 3 and self.white != "off" and most:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -34,6 +34,15 @@ log = logging.getLogger(__name__)
 
 #: A limit under this many mA cannot light one LED fully, so it was probably meant as amps.
 _LEAST_LIMIT = 20
+
+
+class Light(NamedTuple):
+    """A frame that has been through the colour correction, as `[levels, pixels]` from 0 to 255."""
+
+    planes: Levels
+
+    def towards(self, end: "Light", share: float) -> "Light":
+        return Light(self.planes + share * (end.planes - self.planes))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +112,7 @@ class Config(DisplaySettings, SenderSettings):
         return replace(self, correction=replace(self.correction, coldness=share))
 
     def encode(
-        self, colors: Levels, bits: Sequence[int] | None = None, *, quiet: bool = False
+        self, colors: Levels | Light, bits: Sequence[int] | None = None, *, quiet: bool = False
     ) -> list[Levels]:
         """Convert `[pixels, 3 to 5 levels]` to each board's frame, as `[lanes, bytes a lane]`.
 
@@ -121,20 +130,35 @@ class Config(DisplaySettings, SenderSettings):
         wired = {kind: self.layout.to_wire(self._planes(colors, kind)) for kind in set(whole)}
         light = [wired[kind][board] for board, kind in enumerate(whole)]
         wires = self.supply.within_limits(light, response, bits, self.blend)
-        if not quiet:
+        if not quiet and not isinstance(colors, Light):
             self._warn_if_black(colors, light, wires, response, bits)
         return wires
 
-    def _planes(self, colors: Levels, whole: bool = False) -> Levels:
+    def corrected(self, colors: Levels) -> Light:
+        """The light of these colours, which `encode` also takes."""
+        planes = self.correction.apply(colors, self.layout.whites) * self.layout.brightness
+        return Light(planes[: self.layout.depth])
+
+    def with_whites(self, colors: Levels) -> Levels:
+        """Colours that give the same light, and have a level for every kind of white LED."""
+        full = replace(self.correction, brightness=1)
+        planes = full.apply(colors, self.layout.whites)[: self.layout.depth]
+        shares = planes.T / np.maximum(full.peaks[: len(planes)], 1e-9)
+        levels: Levels = 255 * shares.clip(0, 1) ** (1 / full.gamma)
+        return levels
+
+    def _planes(self, colors: Levels | Light, whole: bool = False) -> Levels:
         """As `Correction.apply`, with each strip's brightness, and its chip's own gamma undone.
 
         The limits count what this gives. That is more than a chip with a gamma draws, which is safe
         whatever its curve really is.
         """
         layout = self.layout
-        if not layout.is_dimmed and not layout.has_own_gamma:
-            return self.correction.apply(colors, layout.whites, whole)
-        light = self.correction.apply(colors, layout.whites) * layout.brightness
+        if not isinstance(colors, Light):
+            if not layout.is_dimmed and not layout.has_own_gamma:
+                return self.correction.apply(colors, layout.whites, whole)
+            colors = self.corrected(colors)
+        light = colors.planes
         if layout.has_own_gamma and not self.raw:
             light = 255 * (light / 255) ** (1 / layout.gammas)
         return np.rint(light).astype(np.uint8) if whole else light

@@ -107,6 +107,15 @@ class BoardTable(NamedTuple):
             default = {} if self.sized else {"pixels": DEFAULT_PIXELS}
             named = {f"{self.name}the layout": default | shape}
         tables = list(named.values())
+        if (
+            self.keys.get("timing")
+            and "timing" not in self.given
+            and all("chip" in own for own in tables)
+        ):
+            log.warning(
+                f"{self.name}the table [timing] has no effect, as every strip names its own "
+                "chip; write timing = { ... } under a strip"
+            )
         if "strip" in self.in_file and self.given.keys() & {*SHAPE, "strip"}:
             tables = self._with_replaced_keys(tables)
         tables = [

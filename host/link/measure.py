@@ -77,7 +77,7 @@ class _Sweep:
     def __init__(self, loop: Loop, progress: Progress) -> None:
         self._loop, self._progress = loop, progress
         self._cycle = float(loop.usual.ns(1))
-        self.found = Measurement(loop.usual)
+        self.found = Measurement(loop.usual, self._ns(loop.shortest))
         self._short_zero = self._own_zero = max(loop.shortest, ceil(SHORT_ZERO / self._cycle))
         self._dark = b""  # the bytes that the LEDs keep
         self._least_split = 0  # the least threshold at which the board hears the strip's 0s as 0
@@ -239,8 +239,8 @@ class _Sweep:
         if bits not in pauses:
             raise StripFault(f"no pause up to {_LONGEST_PAUSE // 1000} us reset it; {_REMEDY}")
         self._progress("Sweeping the pause", 0.75)
-        # The low time of the last bit is part of the pause.
-        reset = self._ns((bits + 1) * timing.period - timing.t1h)
+        # The low time of the last bit is part of the pause, and so is the start of the next frame.
+        reset = self._ns((bits + 1) * timing.period - timing.t1h + loop.gathering)
         spread = ceil(max(_RESET_SPREAD, _RESET_SHARE * reset) / self._ns(timing.period))
         for pause in (bits - spread, bits + spread) * _REPEATS:
             if pause > 0 and resets(pause) != (pause > bits):

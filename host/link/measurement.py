@@ -32,6 +32,8 @@ class Measurement:
 
     #: The waveform that the chip usually gets.
     usual: Timing
+    #: The least time between two edges that the board can make in a frame of several lanes.
+    spacing: int = 0
     leds: int | None = None
     #: The longest high time that always read as 0, and the shortest that always read as 1.
     longest_zero: int | None = None
@@ -71,9 +73,10 @@ class Measurement:
             return None
         usual, table = self.usual, {}
         if self.longest_zero:
-            table["t0h"] = max(SHORT_ZERO, round(self.longest_zero - _CLEARANCE, -1))
+            table["t0h"] = max(SHORT_ZERO, self.spacing, round(self.longest_zero - _CLEARANCE, -1))
         if self.shortest_one:
-            table["t1h"] = round(self.shortest_one + _CLEARANCE, -1)
+            least = table.get("t0h", 0) + self.spacing
+            table["t1h"] = max(least, round(self.shortest_one + _CLEARANCE, -1))
             table["period"] = max(round(usual.ns(usual.period)), table["t1h"] + LOW)
         if self.reset:
             reset = max(float(usual.ns(usual.reset)), _RESET_FACTOR * self.reset)

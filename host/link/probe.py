@@ -13,7 +13,7 @@ import numpy as np
 
 from ...gateware import packets
 from ...gateware.chips import Chip
-from ...gateware.link import STATUS, Capability
+from ...gateware.link import ANY_EXTRAS, STATUS, Capability
 from ...gateware.timing import Timing
 from ...support.errors import Error
 from .frame_packets import Packet, board_timing, frame_packet
@@ -62,6 +62,8 @@ class Loop:
         )
         #: Whether the edges of other lanes limit this lane's high times.
         self.crowded = sender.expander and lane > 0 and not self._idle
+        #: The cycles in which the board fetches the lanes below, before a frame can start.
+        self.gathering = lane * (6 if link.status.can(ANY_EXTRAS) else 3)
         #: The most bytes in a frame.
         self.most = min(link.capacity // self._lanes, (1 << STATUS["echo_bytes"].width) - 1)
 
@@ -116,7 +118,7 @@ class Loop:
         if rest or leds < 0:
             raise StripFault(
                 f"{returned} of {pixels * size} bytes came back, which fits no number of "
-                f"{size}-byte LEDs; check that --chip has the strip's channels and bits, "
+                f"{size}-byte LEDs; check --chip, or --order and --bits, "
                 "then the wiring"
             )
         return leds

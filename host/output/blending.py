@@ -9,20 +9,21 @@ from typing import Any
 
 from ...support.errors import Error
 from ..installation.arrays import Levels
-from ..installation.config import Config
+from ..installation.config import Config, Light
 from ..link.session import Link
 from .boards import Boards
-from .fades import mix
 
 #: The shortest time between two steps of a fade, in seconds.
 STEP = 0.01
+#: A stored fade has no more steps than a strip of 8 bits has levels, however slow it is.
+_MOST_STORED_STEPS = 255
 
 
 @dataclass
 class _Fade:
     config: Config
-    start: Levels
-    end: Levels
+    start: Light
+    end: Light
     began: float
     seconds: float
 
@@ -39,7 +40,7 @@ class BlendingBoards(Boards):
     ) -> None:
         self._lock, self._due = threading.RLock(), inf
         self._fade: _Fade | None = None
-        self._shown: Levels | None = None
+        self._shown: Light | None = None
         super().__init__(config, ports, stack, after_each, **options)
         if not config.simulated:
             self._closing, thread = threading.Event(), threading.Thread(target=self._nudge)
@@ -50,11 +51,12 @@ class BlendingBoards(Boards):
 
     def send(self, config: Config, colors: Levels, seconds: float, *, quiet: bool = False) -> None:
         with self._lock:
+            end = config.corrected(colors)
             if self._shown is None:
-                self._shown, seconds = colors, 0
+                self._shown, seconds = end, 0
             if not quiet:
                 config.encode(colors, self._bits)  # only the frame itself can earn a warning
-            self._fade = _Fade(config, self._shown, colors, self.now(), seconds)
+            self._fade = _Fade(config, self._shown, end, self.now(), seconds)
             self._step(self._fade)
 
     def _step(self, fade: _Fade) -> None:
@@ -62,10 +64,10 @@ class BlendingBoards(Boards):
         spent = now + step - fade.began
         self._due = now + step
         if spent < fade.seconds - step / 2:
-            self._shown = mix(fade.start, fade.end, spent / fade.seconds)
+            self._shown = fade.start.towards(fade.end, spent / fade.seconds)
         else:
             self._shown, self._fade = fade.end, None
-        super().send(fade.config, self._shown, min(step, fade.seconds), quiet=True)
+        self._send(fade.config, self._shown, min(step, fade.seconds), quiet=True)
 
     def _nudge(self) -> None:
         while not self._closing.wait(STEP / 4):
@@ -78,18 +80,19 @@ class BlendingBoards(Boards):
 
     def _run_until(self, seconds: float) -> None:
         while self._fade and self._due <= seconds:
-            super().sleep_until(self._due)
+            self._sleep_until(self._due)
             super().wait()
             self._step(self._fade)
 
     def sleep_until(self, seconds: float) -> None:
         with self._lock:
             self._run_until(seconds)
-            super().sleep_until(seconds)
+            self._sleep_until(seconds)
 
     def confirm(self, *, faded: bool = False) -> None:
         with self._lock:
-            self._run_until(inf if faded else 0)
+            if faded:
+                self._run_until(inf)
             super().confirm(faded=faded)
 
     def hand_over(self, *, hurry: bool = False) -> None:
@@ -104,27 +107,26 @@ class BlendingBoards(Boards):
             super().each(action)
 
 
-def in_steps(shots: Iterable[tuple[Levels, float]], step: float) -> Iterator[tuple[Levels, float]]:
+def in_steps(shots: Iterable[tuple[Light, float]], step: float) -> Iterator[tuple[Light, float]]:
     """The frames of a show that loops, with the fade into each as steps of `step` or longer."""
 
-    def fade(start: Levels, end: Levels, seconds: float) -> Iterator[tuple[Levels, float]]:
-        count = max(1, int(seconds / step))
+    def steps_in(seconds: float) -> int:
+        return max(1, min(int(seconds / step), _MOST_STORED_STEPS))
+
+    def fade(start: Light, end: Light, seconds: float) -> Iterator[tuple[Light, float]]:
+        count = steps_in(seconds)
         for number in range(1, count):
-            yield mix(start, end, number / count), seconds / count
+            yield start.towards(end, number / count), seconds / count
         yield end, seconds / count
 
     # The first frame fades in from the last, so most of its time comes at the end.
     first = last = None
-    for colors, seconds in shots:
+    for light, seconds in shots:
         if last is None:
-            first = colors, seconds
-            yield colors, seconds / max(1, int(seconds / step))
+            first = light, seconds
+            yield light, seconds / steps_in(seconds)
         else:
-            yield from fade(last, colors, seconds)
-        last = colors
+            yield from fade(last, light, seconds)
+        last = light
     if first and last is not None:
-        steps = fade(last, *first)
-        held = next(steps)
-        for following in steps:  # all but the last step, with which the show began
-            yield held
-            held = following
+        yield from list(fade(last, *first))[:-1]  # the show began with the last step

@@ -11,7 +11,7 @@ import numpy as np
 from ...gateware.link import ANY_EXTRAS
 from ...support.errors import Error, InputError
 from ..installation.arrays import Floats, Levels
-from ..installation.config import Config
+from ..installation.config import Config, Light
 from ..link.frame_packets import Packet
 from ..link.ports import Port
 from ..link.session import AHEAD, Link
@@ -48,7 +48,7 @@ class Boards:
         #: The last frame, as each board got it.
         self.wires = config.encode(self._black)
         # A frame that was dimmed or left out because boards were away, and how many were.
-        self._unfinished: tuple[Config, Levels, int] | None = None
+        self._unfinished: tuple[Config, Levels | Light, int] | None = None
         for index, board in enumerate(config.boards):
             try:
                 link = stack.enter_context(Link.open(ports(index), baud=board.baud, **options))
@@ -100,6 +100,9 @@ class Boards:
 
     def send(self, config: Config, colors: Levels, seconds: float, *, quiet: bool = False) -> None:
         """Send a frame, so that no mixture of it and earlier frames exceeds a limit."""
+        self._send(config, colors, seconds, quiet=quiet)
+
+    def _send(self, config: Config, colors: Levels | Light, seconds: float, *, quiet: bool) -> None:
         if len(self.encoders) < len(self.links):
             self.each(lambda index, link: None if index in self.encoders else link.confirm())
             self._set_up_new_boards()
@@ -114,7 +117,7 @@ class Boards:
         self._unfinished = None if whole else (config, colors, max(1, len(self.absent)))
 
     def _send_in_order(
-        self, config: Config, colors: Levels, wires: list[Levels], seconds: float
+        self, config: Config, colors: Levels | Light, wires: list[Levels], seconds: float
     ) -> bool:
         """Send the sections that dim, and once they have made room, those that brighten.
 
@@ -258,7 +261,7 @@ class Boards:
         """Wait until the last frame shows, or has `faded` in. Boards that came back get it too."""
         self._settle(faded=faded)
         if self._unfinished and len(self.absent) < self._unfinished[2]:
-            self.send(*self._unfinished[:2], 0, quiet=True)
+            self._send(*self._unfinished[:2], 0, quiet=True)
             self._settle(faded=faded)
 
     def _settle(self, *, faded: bool) -> None:
@@ -269,12 +272,15 @@ class Boards:
                 if link.present and not link.status.fading:
                     self.supply.note_shown(index)
             # Virtual boards each keep their own time, and none may act before the others confirmed.
-            self.sleep_until(self.now())
+            self._sleep_until(self.now())
 
     def now(self) -> float:
         return max(link.now() - at for link, at in zip(self.links, self._epochs, strict=True))
 
     def sleep_until(self, seconds: float) -> None:
+        self._sleep_until(seconds)
+
+    def _sleep_until(self, seconds: float) -> None:
         self.each(lambda index, link: link.sleep_until(self._epochs[index] + seconds))
 
     def each(self, action: Callable[[int, Link], object]) -> None:

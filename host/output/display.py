@@ -180,7 +180,7 @@ class Display:
                 start = end
         if not np.array_equal(start, colors):
             for share, _ in fades.steps(loop, seconds):
-                self._send(fades.mix(start, colors, share), fades.STEP, quiet=True)
+                self._send(fades.mix(self.config, start, colors, share), fades.STEP, quiet=True)
 
     def _was_replaced(self) -> bool:
         """End any release, and say whether the boards have returned to their stored shows."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..installation.arrays import Levels
+from ..installation.config import Config
 
 if TYPE_CHECKING:
     from .loop import OutputLoop
@@ -17,11 +18,10 @@ STEP = 0.02
 _CORRECTIONS, _SHORTEST_STEP = 40, 0.1
 
 
-def mix(start: Levels, end: Levels, share: float) -> Levels:
+def mix(config: Config, start: Levels, end: Levels, share: float) -> Levels:
     """The colours that lie this share of the way from `start` to `end`."""
     if start.shape != end.shape:  # only one of them sets the white LEDs
-        most = max(start.shape[1], end.shape[1])
-        start, end = (np.pad(each, ((0, 0), (0, most - each.shape[1]))) for each in (start, end))
+        start, end = config.with_whites(start), config.with_whites(end)
     first = start.astype(np.float32)
     return (first + np.float32(share) * (end - first)).clip(0, 255)
 

@@ -269,7 +269,7 @@ class OutputLoop:
             if (share := (now - began) / length) < 1:
                 if start is not None:
                     old, new = (frame_colors(each, display.config) for each in (start, picture))
-                    picture = mix(old, new, share)
+                    picture = mix(display.config, old, new, share)
                 brightness += (1 - share) * (old_brightness - brightness)
             else:
                 self._transition = None

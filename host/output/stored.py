@@ -14,7 +14,7 @@ from ...gateware import link, packets
 from ...gateware.link import Capability, Kind
 from ...support.errors import InputError
 from ..installation.arrays import Levels
-from ..installation.config import Config
+from ..installation.config import Config, Light
 from ..link.frame_packets import Packet
 from ..link.status import Status
 from . import fades
@@ -128,14 +128,13 @@ def make_show(config: Config, board: Board, shots: Iterable[tuple[Frame, float]]
         config = supply.within_shares(config)
     turns, stored = _turns(encoder), list[_Stored]()
     frames, elapsed, size = 0, 0.0, 0
-    colors: Iterable[tuple[Levels, float]] = (
-        (frame_colors(frame, config), seconds) for frame, seconds in shots
-    )
+    colors = ((frame_colors(frame, config), seconds) for frame, seconds in shots)
+    pictures: Iterable[tuple[Levels | Light, float]] = colors
     if config.host_blends:
         reading = sum(_read_time(int(1.01 * each.levels) + 32) for each in encoder.formats)
-        longest = max(encoder.refresh, reading * (1 + bool(encoder.bits)))
-        colors = in_steps(colors, max(fades.STEP, 2.1 * longest))
-    for frame, seconds in colors:
+        step = max(fades.STEP, 2.1 * max(encoder.refresh, reading * (1 + bool(encoder.bits))))
+        pictures = in_steps(((config.corrected(each), time) for each, time in colors), step)
+    for frame, seconds in pictures:
         if seconds > _LONGEST_FRAME or elapsed + seconds > _LONGEST_SHOW:
             raise InputError(
                 "a stored frame can stay for 24 hours at most, and a whole show last 1000 hours; "
@@ -150,9 +149,12 @@ def make_show(config: Config, board: Board, shots: Iterable[tuple[Frame, float]]
         stored += map(_Stored, made, [frames + 1] * len(made), stays)
         size += sum(map(_size, made))
         if size > most - 32:  # the label and the end mark need the rest
+            remedy = f"add --frames {frames}, or lower --fps"
+            if config.host_blends:
+                remedy = "leave out --blend, which stores every step of a 16-bit fade"
             raise InputError(
                 f"the show does not fit: its first {format_seconds(elapsed)} fill the "
-                f"{format_size(most)} of room; add --frames {frames}, or lower --fps"
+                f"{format_size(most)} of room; {remedy}"
             )
         frames, elapsed = frames + 1, elapsed + seconds
     if frames > 1:  # a lone frame can be as late as it likes

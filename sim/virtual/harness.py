@@ -26,6 +26,12 @@ SENDING = DIVISOR + DIVISOR_BITS
 FLASH_FAULTS = SENDING + REFRESH.size
 REGISTER_FAULTS = FLASH_FAULTS + len(flash_chip.FAULTS)
 
+_FILES = sorted(Path(gateware.__file__).parent.rglob("*.py"))
+_FILES += map(Path, (description.__file__, engine.__file__, flash_chip.__file__))
+_FILES += map(Path, (shift_registers.__file__, __file__))
+#: It is read at once. After an upgrade, later files would not be the code that is running.
+_SOURCE = [file.read_text(encoding="utf-8") for file in _FILES]
+
 
 def harness(board: Board) -> Harness:
     """The controller, the flash and any shift registers, with their signals in bundles."""
@@ -59,9 +65,6 @@ def design_key(board: Board) -> list[str]:
 
     Hashing the design itself would be exact too, but elaborating it takes two seconds.
     """
-    files = sorted(Path(gateware.__file__).parent.rglob("*.py"))
-    others = description.__file__, engine.__file__, flash_chip.__file__, shift_registers.__file__
-    files += map(Path, (*others, __file__))
     parameters = (
         board.lanes,
         board.expander,
@@ -71,7 +74,7 @@ def design_key(board: Board) -> list[str]:
         board.has_button,
         board.short_counters,
     )
-    return [repr(parameters), *(file.read_text(encoding="utf-8") for file in files)]
+    return [repr(parameters), *_SOURCE]
 
 
 def best_engine(board: Board) -> Engine:

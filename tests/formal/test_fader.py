@@ -99,7 +99,7 @@ def test_a_wrong_parameter_fails(tmp_path):
 
 
 def observed_fast(bits=WEIGHT_BITS):
-    """The fast fader against long multiplication, with four rows in each of the cycles in which it adds."""
+    """The fast fader against long multiplication, four rows at a time."""
     m, sync = clocked()
     core = FastFader()
     m.submodules.core, inside = core, opened(core)

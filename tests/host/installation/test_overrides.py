@@ -142,3 +142,10 @@ def test_new_boards_must_restate_a_limit(load):
 def test_raw_says_that_it_lifts_a_replaced_strips_limit(load, caplog):
     load({"strip": [{"pixels": 2, "max_current": 300}]}, pixels=9, raw=True)
     assert "the current limit does not apply" in caplog.text
+
+
+@pytest.mark.parametrize("own", ["", "chip = 'ws2812b'"])
+def test_a_timing_that_reaches_no_strip_is_pointed_out(tmp_path, caplog, own):
+    (tmp_path / "a.toml").write_text(f"[[strip]]\npixels = 1\n{own}\n[timing]\nt0h = 300")
+    load_config(tmp_path / "a.toml", {})
+    assert ("[timing] has no effect" in caplog.text) == bool(own)

@@ -219,10 +219,10 @@ def test_leds_beyond_the_echo_wire_get_the_least_level_and_end_dark(link, monkey
 
 @pytest.mark.slow
 def test_through_shift_registers(ws2812):
-    options = "--port", "sim:icebreaker-48", "--lane", 17, "--pixels", 3, "--die", "ws2812e"
+    options = "--port", "sim:icebreaker-48", "--lane", 47, "--pixels", 3, "--die", "ws2812e"
     found = json.loads(ws2812("probe", "--measure", "--json", *options).out)
     assert (found["longest_0"], found["shortest_1"]) == (458, 500)
-    assert found["reset"] == pytest.approx(244_000, abs=6000)
+    assert found["reset"] == pytest.approx(244_000, abs=2000)
 
 
 def test_a_die_that_shows_no_threshold(on_bench):

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from amaranth_ws2812.host.installation.config import load_config
 from amaranth_ws2812.host.output import fades
 
 
@@ -35,14 +36,15 @@ class Loop:
 
 def test_colours_mix_in_a_straight_line_and_stay_within_a_byte():
     start, end = np.uint8([[200, 0, 10]]), np.uint8([[100, 255, 0]])
-    assert fades.mix(start, end, 0.25).tolist() == [[175, 63.75, 7.5]]
-    assert fades.mix(start, end, 1.5).tolist() == [[50, 255, 0]]
+    assert fades.mix(None, start, end, 0.25).tolist() == [[175, 63.75, 7.5]]
+    assert fades.mix(None, start, end, 1.5).tolist() == [[50, 255, 0]]
 
 
 def test_a_colour_without_white_mixes_with_one_that_has_it():
     plain, white = np.uint8([[8, 8, 8]]), np.uint8([[0, 0, 0, 40]])
-    assert fades.mix(plain, white, 0.25).tolist() == [[6, 6, 6, 10]]
-    assert fades.mix(white, plain, 0.25).tolist() == [[2, 2, 2, 30]]
+    config = load_config(None, {"pixels": 1, "order": "GRBW"})
+    assert fades.mix(config, plain, white, 0.25)[0] == pytest.approx([0, 0, 0, 16])
+    assert fades.mix(config, white, plain, 0.25)[0] == pytest.approx([0, 0, 0, 32])
 
 
 def test_a_fade_has_50_steps_a_second_and_leaves_the_last_to_its_caller():

@@ -164,6 +164,37 @@ def test_blend_crosses_from_one_high_byte_to_the_next(others):
     assert display.now() - began > 0.07
 
 
+def test_light_that_is_blended_from_one_board_to_another_keeps_their_shared_limit():
+    seen, board = [], {"port": "sim", "pixels": 2}
+    settings = {"board": [board, board], "chip": "ucs8903", "blend": True, "max_current": 60}
+    with Display.open(on_show=lambda _, picture: seen.append(picture), **settings) as display:
+        for row in 0, 1:
+            display.show(np.eye(2)[row, :, None, None].repeat(2, 1).repeat(3, 2) * 255, seconds=0.2)
+    assert max(4 + picture.sum() * 17.5 / 255 for picture in seen) <= 60
+    assert (display.latched.max(axis=(1, 2)) > 0).tolist() == [False, True]
+
+
+def test_a_blend_is_straight_in_light_even_if_the_brightness_changes():
+    seen, settings = [], {"pixels": 1, "chip": "ucs8903", "blend": True, "brightness": 0.05}
+    with Display.open(
+        "sim", on_show=lambda _, picture: seen.append(picture), **settings
+    ) as display:
+        display.fill("white")
+        display.config = display.config.with_brightness(1)
+        display.show([[40, 0, 0]], seconds=0.1)
+    reds = np.array(seen)[:, 0, 0, 0]
+    assert reds == pytest.approx(np.linspace(12.75, 255 * (40 / 255) ** 2.2, 11), abs=0.3)
+
+
+@pytest.mark.parametrize(("order", "end"), [("GRBW", "0,0,0,255"), ("GRBWC", "0,0,0,255,0")])
+def test_a_fade_to_a_colour_with_its_own_whites_begins_with_no_jump(order, end):
+    seen = []
+    with Display.open("sim", pixels=1, order=order, on_show=lambda _, p: seen.append(p)) as display:
+        display.fill("white")
+        display.fill(end, fade=0.4)
+    assert abs(np.diff(np.array(seen, int), axis=0)).max() < 35
+
+
 def test_on_a_real_port_a_blend_goes_on_while_the_program_does_something_else():
     settings = {"chip": "ucs8903", "pixels": 1, "raw": True, "blend": True}
     with ReleasedBoard() as board, Display.open(board.port, **settings) as display:
@@ -190,12 +221,17 @@ def test_a_stored_show_blends_16_bits_in_steps_and_loops(ws2812, tmp_path):
     assert seen == [257, 308, 360, 411, 463, 514, 463, 411, 360, 308, 257]
 
 
+def test_a_slow_stored_blend_is_quick_to_make(ws2812, tmp_path):
+    options = "--chip", "ucs8903", "--pixels", 1, "--blend", "--hold", "20h"
+    assert "510 frames" in ws2812("store", "red", "blue", *options, "-o", tmp_path / "a.bin").out
+
+
 def test_commands(ws2812, tmp_path):
     layout, vcd = ("--port", "sim", "--pixels", 7), tmp_path / "a.vcd"
     assert "20 mA a channel is assumed" in ws2812("fill", "red", "--chip", "ws2805", *layout).err
     marks = ws2812("identify", "--chip", "fw1906", *layout).out
     assert "expect green, red, blue, cold white, white, dark" in marks
-    assert "7 LEDs" in ws2812("probe", "--chip", "ucs8904", *layout).out
+    assert "7 LEDs" in ws2812("probe", "--order", "GRBWC", "--bits", 16, *layout).out
     ws2812("fill", "1,2,3,4,5", "--order", "GRBCW", "--bits", 16, "--raw", "--vcd", vcd, *layout)
     report = ws2812(
         "check", vcd, "--order", "GRBCW", "--bits", 16, "--plot", tmp_path / "a.png"
