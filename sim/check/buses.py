@@ -50,8 +50,11 @@ class Buses:
             # Sound LED data is often sent by an SPI port, with so many clock cycles for each bit.
             if self._lines_up(line, clock) and (slow or not _has_even_bits(line, clock)):
                 return f"the data {ON_A_BUS} whose clock is {other}"
+            if _selects(line, clock):
+                return f"the select {ON_A_BUS} whose clock is {other}"
         # In a simulation, much of a design changes in step with its LED data.
-        if self._step and self._has_one_width(line):
+        # A clock that a program makes has uneven pulses, but seldom the pace of LED data.
+        if self._step and (self._has_one_width(line) or not 1000 <= line.period <= 2600):
             for other, data in others.items():
                 if self._lines_up(data, line):
                     return f"the clock {ON_A_BUS} whose data is {other}"
@@ -63,7 +66,7 @@ class Buses:
         return bool(np.mean(abs(highs - usual) <= max(usual / 4, 1.01 * self._step)) > 0.75)
 
     def _lines_up(self, data: _Line, clock: _Line) -> bool:
-        if not 3 * self._step <= clock.period < 1.4 * data.shortest:
+        if not 3 * self._step <= clock.period < 1.6 * data.shortest:
             return False
         # Data is read on either the rising or the falling edges.
         return any(self._keeps_time(data, clock.edges[n::2], clock.period) for n in (0, 1))
@@ -80,14 +83,28 @@ class Buses:
         # Between bytes, the data may change at any time.
         inside = ticks[following] - ticks[following - 1] < 1.5 * period
         leads = (ticks[following] - changes)[inside]
-        if inside.mean() < 0.3 or np.mean(np.diff(following) > 0) < 0.8:
+        # It may also change twice in a cycle, where one device hands the line to another.
+        if inside.mean() < 0.3 or np.mean(np.diff(following) > 0) < 0.65:
             return False
         tolerance = max(period / 6, self._step * (1.01 if period > 4.5 * self._step else 0.51))
         steady = np.mean(abs(leads - np.median(leads)) <= tolerance) > 0.8
         # Where two devices take turns on one line, each has a delay of its own. But both change it
         # only in the half of the cycle before it is read.
-        in_one_half = np.mean(leads <= 0.6 * period + 0.51 * self._step) > 0.95
+        in_one_half = np.mean(leads <= 0.6 * period + 0.51 * self._step) > 0.9
         return bool(steady or in_one_half)
+
+
+def _selects(line: _Line, clock: _Line) -> bool:
+    """Whether the clock runs only while the line is low, and for a byte or more each time."""
+    before = np.searchsorted(line.edges, clock.edges[::2])
+    before = before[(before > 0) & (before < len(line.edges))]
+    runs = np.unique(before, return_counts=True)[1]
+    return bool(
+        len(runs) >= 8
+        and np.median(runs) >= 8
+        and np.mean(before % 2) < 0.02
+        and len(runs) > (before[-1] - before[0]) / 4
+    )
 
 
 def _has_even_bits(data: _Line, clock: _Line) -> bool:

@@ -9,10 +9,10 @@ import numpy as np
 from ....support.errors import InputError
 from ....support.text import open_text
 from ..arrays import Size
-from .lists import read_numbered_points, read_point_list, read_screen_map
+from .lists import number, read_numbered_points, read_point_list, read_screen_map
 from .points import View
 from .program import run_map
-from .shape import MAX_DEPTH, Map
+from .shape import MAX_DEPTH, Map, read_whole
 from .table import read_csv
 from .wled import Gaps, read_gaps, read_ledmap
 from .xlights import read_xmodel
@@ -79,11 +79,11 @@ def _read(text: str, size: Size | None, view: View, pixels: int) -> Map | Gaps:
         return _read_object({key.strip().lower(): value for key, value in data.items()}, size, view)
     if not isinstance(data, list):
         raise InputError(_NO_MAP)
-    if not data or not all(isinstance(entry, int) for entry in data):
+    if not data or any(isinstance(entry, list | dict) for entry in data) or set(data) == {None}:
         return read_point_list(data, view)
     _refuse_up(view)
-    if set(data) <= {-1, 0, 1}:
-        return read_gaps(data, size)
+    if set(map(number, data)) <= {-1, 0, 1, None}:
+        return read_gaps([read_whole(x, -1, 1, f"entry {n}") for n, x in enumerate(data, 1)], size)
     return read_ledmap({"map": data}, size, view.name)
 
 

@@ -66,8 +66,9 @@ class Model:
 
     @property
     def has_nodes(self) -> bool:
-        """False if each whole string shows one colour."""
-        return bool(re.search(" nodes|^node ", self.string_type.lower()))
+        """False if each whole string shows one colour. A custom model's numbers are its nodes."""
+        several = self.grid and self.grid.leds > 1
+        return bool(several or re.search(" nodes|^node ", self.string_type.lower()))
 
     @cached_property
     def order(self) -> str | None:

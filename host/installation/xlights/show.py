@@ -52,7 +52,9 @@ class Plan(NamedTuple):
         pieces, notes = self.pieces, []
         if not self.has_ports:
             how = "are chained on lanes" if len(pieces) > len(self.lanes) else "get a lane each"
-            notes.append(f"The show assigns no ports, so its strings {how}, in channel order.")
+            notes.append(
+                f"The show assigns no pixel ports, so its strings {how}, in channel order."
+            )
         if any(piece.receiver > 1 for piece in pieces):
             notes.append("There are no smart receivers here: chain each port's strings, A first.")
         if guessed := {piece.usual_order for piece in pieces if not piece.order}:
@@ -101,6 +103,12 @@ class Show:
                 f"{folder} has no {files.NETWORKS}, from which its start channels are counted; "
                 "copy that there too"
             )
+        if all(why_no_pixels(piece) for model in self.models for piece in pieces_of(model)):
+            # Then any nodes that it sends as DMX are pixels behind a decoder or a program.
+            for model in self.models:
+                is_dmx = model.connection.get("protocol", "").lower().startswith("dmx")
+                if is_dmx and model.strings and model.order and model.has_nodes:
+                    model.connection = {}
         #: The models that no controller can have.
         self.left_out: LeftOut = {model: model.fault for model in self.models if model.fault}
         self._pieces: dict[Controller, list[Piece]] = {each: [] for each in networks.controllers}

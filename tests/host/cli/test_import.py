@@ -181,10 +181,17 @@ def test_a_custom_model_keeps_its_places_over_several_ports(lanes):
 
 def test_with_no_ports_lanes_follow_the_channels(lanes):
     assert lanes(model("B", 7, 0), model("A", 1, 0)) == {0: [1, 4], 1: [7, 10]}
-    assert "no ports, so its strings get a lane each" in lanes.result.out
+    assert "no pixel ports, so its strings get a lane each" in lanes.result.out
     found = lanes(model(port=0, parms=(MOST_LANES + 1, 1)))
     assert [x for lane in found.values() for x in lane] == [*range(1, 3 * MOST_LANES + 2, 3)]
     assert "are chained" in lanes.result.out
+
+
+def test_pixels_that_are_not_called_so_are_found(lanes):
+    assert lanes(model(on={"Protocol": "dmx"}, port=3)) == {0: [1, 4]}
+    star = model(port=0, kind="Custom", CustomModel="2,1", StringType="3 Channel RGB")
+    assert lanes(star) == {0: [1, 4]}
+    assert lanes.config.layout.places[:, 0].tolist() == [1.5, 0.5]
 
 
 @pytest.mark.parametrize(

@@ -129,3 +129,40 @@ def test_the_clock_of_a_bus_is_no_black_frame(tmp_path):
     assert check_capture(write_sr(tmp_path / "clock.sr", {0: clock}, 24)).channels
     with pytest.raises(InputError, match="D0: the clock of a bus whose data is D1"):
         check_capture(write_sr(tmp_path / "both.sr", {0: clock, 1: data}, 24))
+
+
+def test_a_clock_of_uneven_pulses_is_no_led_data(tmp_path):
+    random = np.random.default_rng(0)
+    clock, data = clocked(random.integers(2, size=240), 750)
+    for high in range(1, len(clock) - 1, 2):
+        step = random.choice([-170, 150])
+        clock[high : high + 2] = clock[high] + step, clock[high + 1] - step
+    assert check_capture(write_sr(tmp_path / "clock.sr", {0: clock}, 24)).channels
+    with pytest.raises(InputError, match="D0: the clock of a bus whose data is D1"):
+        check_capture(write_sr(tmp_path / "both.sr", {0: clock, 1: data}, 24))
+
+
+def test_the_select_of_a_bus_is_no_slow_sender(tmp_path):
+    rests = np.random.default_rng(0).choice([1400, 2600], 96)
+    byte = [(0, level, 250) for _ in range(8) for level in (1, 0)]
+    steps = [x for rest in rests for x in ((1, 0, rest), (0, 0, 2800 - rest), *byte)]
+    select, clock, times = zip((0, 0, 4e5), *steps, (0, 0, 4e5), strict=True)
+    lines = {0: runs_of(select, times), 1: runs_of(clock, times)}
+    alone = check_capture(write_sr(tmp_path / "select.sr", {0: lines[0]}, 24))
+    assert "too slowly" in " ".join(alone.channels[0].notes)
+    with pytest.raises(InputError, match="D0: the select of a bus whose clock is D1"):
+        check_capture(write_sr(tmp_path / "both.sr", lines, 24))
+
+
+def test_a_bus_whose_devices_hand_the_data_line_over_is_no_slow_sender(tmp_path):
+    bits = np.random.default_rng(0).integers(2, size=240)
+    # As in I2C, the line rises for a moment before some of the bits.
+    steps = [
+        step
+        for n, bit in enumerate(bits)
+        for step in ((0, bit or n % 3 == 0, 500), (0, bit, 1500), (1, bit, 1250))
+    ]
+    clock, data, times = zip((0, 0, 4e5), *steps, (0, 0, 4e5), strict=True)
+    lines = {0: runs_of(clock, times), 1: runs_of(data, times)}
+    with pytest.raises(InputError, match="D0: the clock of a bus whose data is D1"):
+        check_capture(write_sr(tmp_path / "both.sr", lines, 24))

@@ -217,6 +217,16 @@ def test_a_program_has_nothing_with_which_to_reach_files_or_a_network(load):
     assert layout.placed.tolist() == [False] * 6 + [True]
 
 
+def test_a_missing_engine_is_named(load, monkeypatch):
+    monkeypatch.setattr(program, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match="pip install quickjs-ng"):
+        load("function (n) { return [[0, 0]] }")
+
+
+def test_gaps_may_be_written_with_a_point_or_as_text(load):
+    assert load([1.0, -1.0, "0", "1"], matrix="4x1").layout.placed.tolist() == [True, False, True]
+
+
 def test_an_endless_program_is_stopped(load, monkeypatch):
     monkeypatch.setattr(program, "MAX_SECONDS", 0.3)
     with pytest.raises(InputError, match="look for an endless loop"):

@@ -56,6 +56,8 @@ def test_files_as_people_save_them(load, text, encoding):
         ("function (n) {}\nfunction (n) {}", "several maps"),
         ("function (n) { return [[0, 0], [1 / 0, 0]] }", "entry 2 cannot be"),
         ("function (n) { return new ArrayBuffer(2e8) }", "limit of 128 MiB"),
+        ("function (n) { return Array(9).fill('x'.repeat(1e6)) }", "more than a list of points"),
+        ([-1, 1, None, 0], "entry 3 cannot be null; use a whole number from -1 to 1"),
         ("function f(n) { return f(n) }", "its program fails"),
         ("function (n) { return Array(70000).fill([0, 0]) }", "limit of 65536 LEDs"),
         ("a,b,c,d\n1,2,3,4", 'the header "a, b, c, d" names no x and y'),
