@@ -12,6 +12,8 @@ ON_A_BUS = "of a bus"
 #: Only this many edges at the start of each line are compared.
 _MAX_EDGES = 40_000
 _LEAST_EDGES = 16
+#: A bit of LED data takes less than this, in nanoseconds. That allows for 400 kHz.
+_SLOWEST = 2600
 
 
 @dataclass(frozen=True)
@@ -48,22 +50,24 @@ class Buses:
         others = {other: each for other, each in self._lines.items() if each is not line}
         for other, clock in others.items():
             # Sound LED data is often sent by an SPI port, with so many clock cycles for each bit.
-            if self._lines_up(line, clock) and (slow or not _has_even_bits(line, clock)):
+            if self._lines_up(line, clock) and (slow or not _has_led_bits(line, clock)):
                 return f"the data {ON_A_BUS} whose clock is {other}"
             if _selects(line, clock):
                 return f"the select {ON_A_BUS} whose clock is {other}"
-        # In a simulation, much of a design changes in step with its LED data.
-        # A clock that a program makes has uneven pulses, but seldom the pace of LED data.
-        if self._step and (self._has_one_width(line) or not 1000 <= line.period <= 2600):
+        if self._may_be_a_clock(line):
             for other, data in others.items():
                 if self._lines_up(data, line):
                     return f"the clock {ON_A_BUS} whose data is {other}"
         return None
 
-    def _has_one_width(self, line: _Line) -> bool:
+    def _may_be_a_clock(self, line: _Line) -> bool:
         highs = np.diff(line.edges)[::2]
+        if not self._step:  # in a simulation, much of a design changes in step with its LED data
+            return bool(np.allclose(highs, line.period / 2, rtol=0.01))
         usual = np.median(highs)
-        return bool(np.mean(abs(highs - usual) <= max(usual / 4, 1.01 * self._step)) > 0.75)
+        one_width = np.mean(abs(highs - usual) <= max(usual / 4, 1.01 * self._step)) > 0.75
+        # A clock that a program makes has uneven pulses, but seldom the pace of LED data.
+        return bool(one_width or not 1000 <= line.period < _SLOWEST)
 
     def _lines_up(self, data: _Line, clock: _Line) -> bool:
         if not 3 * self._step <= clock.period < 1.6 * data.shortest:
@@ -107,10 +111,11 @@ def _selects(line: _Line, clock: _Line) -> bool:
     )
 
 
-def _has_even_bits(data: _Line, clock: _Line) -> bool:
-    """Whether each pulse of the data starts the same number of clock cycles after the last."""
+def _has_led_bits(data: _Line, clock: _Line) -> bool:
+    """Whether the pulses of the data start equally many clock cycles apart, and soon enough."""
     rises = data.edges[::2]
     cycles = np.diff(
         np.searchsorted(clock.edges[::2], rises[rises < clock.edges[-1]] + clock.period / 4)
     )
-    return bool(np.mean(cycles == np.median(cycles)) > 0.8)
+    usual = np.median(cycles)
+    return bool(np.mean(cycles == usual) > 0.8 and usual * clock.period < _SLOWEST)

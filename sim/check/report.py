@@ -176,10 +176,9 @@ def _role(name: str, result: ChannelReport | str, capture: Capture, buses: Buses
     """The part that a line plays in a bus, unless it is plainly meant as LED data."""
     slow = _seems_slow(result)
     # A clock can pass for a frame whose bits are all alike.
-    passes = not (
-        isinstance(result, str) or result.uniform or result.judgement.verdict != Verdict.PASS
-    )
-    if passes or (not capture.step and (_PIN_NAME.search(name) or not slow)):
+    uniform = not isinstance(result, str) and result.uniform
+    passes = not (isinstance(result, str) or uniform or result.judgement.verdict != Verdict.PASS)
+    if passes or (not capture.step and (_PIN_NAME.search(name) or not (slow or uniform))):
         return None
     return buses.role(name, slow=slow)
 

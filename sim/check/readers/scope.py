@@ -25,7 +25,7 @@ _MARKS = re.compile(
         (record\ length|sample\ interval)\b                 # Siglent, Tektronix
         | (sec(ond)?s?|sequence|counter)["\s,;]+(volt|value|ch\ ?\d)  # a row of units
         | (number\ of\ data\ points|sampling\ frequency|channel\ data)\b  # named settings
-        | [(\[]?[mun]?s[)\]]?["\s,;]+[(\[]?m?v\b            # the same in short: PicoScope
+        | [(\[]?[mun\xb5\u03bc]?s[)\]]?["\s,;]+[(\[]?m?v\b  # the same in short: PicoScope
         | (x|x-axis)?["\s]*[,;\t]["\s]*(ch\ ?\d|volt)       # Rigol's first column
         | in\ [mun]?s["\s]*[,;\t]                            # Rohde & Schwarz
         | (volt(s|age)?|ch\ ?\d+v?)["\s]*$                  # volts alone
@@ -65,7 +65,7 @@ class _Layout:
 def from_scope(start: str) -> bool:
     """Whether the headings at the start of a file are an oscilloscope's."""
     lines = start.split("\n")[:-1]
-    one_column = all(re.fullmatch(rf"\s*({_NUMBER})?\s*", line, re.I) for line in lines)
+    one_column = all(re.fullmatch(rf'[\s"]*+({_NUMBER})?[\s",;]*', line, re.I) for line in lines)
     return bool(_MARKS.search(start) or (one_column and "." in start))
 
 
@@ -172,7 +172,7 @@ def _is_time(heading: str) -> bool:
 
     Rigol's heading X(CH1) means times on some models, and volts where a row of units says so.
     """
-    return bool(re.search(r"^(time\b|seconds?$|x\((?!.*\nvolt))", heading, re.I | re.M))
+    return bool(re.search(r"^(time\b|seconds?$|\(\w?s\)$|x\((?!.*\nvolt))", heading, re.I | re.M))
 
 
 def _is_axis(heading: str) -> bool:
@@ -190,7 +190,8 @@ def _headings(above: list[list[str]], width: int) -> list[str]:
             "as when commas stand for decimal points; save it with points or semicolons"
         )
     names, units = ((row + [""] * width)[:width] for row in [[], *above][-2:])
-    named = any(names) and re.match(r"x|source|time|ch|$", names[0], re.I)
+    # PicoScope translates the names, but not the units.
+    named = any(names) and (re.match(r"x|source|time|ch|$", names[0], re.I) or "s)" in units[0])
     if named and all(map(_UNIT.fullmatch, units[1:])):
         return [f"{name}\n{unit}" for name, unit in zip(names, units, strict=True)]
     return units

@@ -66,6 +66,9 @@ FILES = {
     ),
     "Rohde & Schwarz": plain("in s,CH1 in V\n"),
     "PicoScope": table("Time,CH1\n(us),(V)\n\n", lambda n, t, v: f"{t * 1e6:.5f},{v:.5f}"),
+    "PicoScope in German": table(
+        "Zeit;CH1\n(\xb5s);(V)\n\n", lambda n, t, v: f"{t * 1e6:.5f};{v:.5f}".replace(".", ",")
+    ),
     "remarks": table("Second,Volt,Note\n", lambda n, t, v: f"{t:.8f},{v:.2f},fine"),
     "sec": plain("sec,Volt\n"),
     "named settings": plain(
@@ -168,8 +171,9 @@ def test_a_high_level_beyond_the_range_is_read_but_not_judged(check):
 
 
 @pytest.mark.parametrize("heading", ["CH1\n", ""])
-def test_volts_alone_need_a_rate(check, heading):
-    text = table(heading, lambda n, t, v: f"{v:.2f}")
+@pytest.mark.parametrize("row", ["{:.2f}", '"{:.2f}"', "{:.2f},"])
+def test_volts_alone_need_a_rate(check, heading, row):
+    text = table(heading, lambda n, t, v: row.format(v))
     with pytest.raises(InputError, match="give --sample-rate"):
         check(text)
     assert check(text, rate=100e6).channels[0].frames[0].data == PIXELS

@@ -155,14 +155,20 @@ def test_the_select_of_a_bus_is_no_slow_sender(tmp_path):
 
 
 def test_a_bus_whose_devices_hand_the_data_line_over_is_no_slow_sender(tmp_path):
-    bits = np.random.default_rng(0).integers(2, size=240)
-    # As in I2C, the line rises for a moment before some of the bits.
-    steps = [
-        step
-        for n, bit in enumerate(bits)
-        for step in ((0, bit or n % 3 == 0, 500), (0, bit, 1500), (1, bit, 1250))
-    ]
+    steps = []
+    for byte in np.random.default_rng(0).integers(2, size=(30, 8)):
+        steps += [x for bit in byte for x in ((0, bit, 1250), (1, bit, 2000))]
+        steps += [(0, 1, 3250), (0, 0, 3250), (0, 1, 3250)]  # as I2C's does between bytes
     clock, data, times = zip((0, 0, 4e5), *steps, (0, 0, 4e5), strict=True)
     lines = {0: runs_of(clock, times), 1: runs_of(data, times)}
     with pytest.raises(InputError, match="D0: the clock of a bus whose data is D1"):
         check_capture(write_sr(tmp_path / "both.sr", lines, 24))
+
+
+@pytest.mark.parametrize("nanoseconds", [125, 250, 1250])
+def test_dark_apa102_pixels_are_no_led_data(tmp_path, nanoseconds):
+    clock, data = clocked(np.unpackbits(np.array([0xE0, 0, 0, 0] * 40, np.uint8)), nanoseconds)
+    sampled = write_sr(tmp_path / "a.sr", {0: clock, 1: data}, 24)
+    for path in sampled, write_vcd(tmp_path / "a.vcd", a=clock, b=data):
+        with pytest.raises(InputError, match="no channel looks like LED data"):
+            check_capture(path)
