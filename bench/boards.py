@@ -11,6 +11,6 @@ def main() -> None:
         for kind, design in designs.items():
             result = build(design)
             print(
-                f"{name:12}{kind:12}{result.logic_cells:5} of {result.available_cells} cells"
+                f"{name:15}{kind:12}{result.logic_cells:5} of {result.available_cells} cells"
                 f"{result.fmax_mhz:7.1f} MHz for {result.clock_mhz:g}"
             )

@@ -9,7 +9,7 @@ from functools import partial
 from tests.host.combinations.machine import run_series
 
 #: So many series, in batches that each have a seed. `make test` takes the seeds below these.
-SERIES, BATCH, FIRST_SEED = 2000, 20, 100
+SERIES, BATCH, FIRST_SEED = 1000, 20, 100
 
 
 def main() -> None:

@@ -42,7 +42,7 @@ class Ice40(Family):
     placer, packer = "nextpnr-ice40", "icepack"
     cell = "ICESTORM_LC"
     # Weighting the slowest paths more than nextpnr does gains about 2 MHz.
-    crowded_options = "--placer-heap-timingweight", "40", "--placer-heap-critexp", "4"
+    crowded_options = "--placer-heap-timingweight", "50", "--placer-heap-critexp", "4"
     programmers = ("iceprog",), OPENFPGALOADER
 
     def check_board(self, board: "Board") -> None:

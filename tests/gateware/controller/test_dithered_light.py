@@ -45,7 +45,7 @@ def through_a_pixel(edges, clock):
     engine = CompiledEngine(harness, key)
 
     cycles = np.ceil(edges * clock)
-    times, pins = engine.run(
+    times, pins, _ = engine.run(
         int(cycles[-1]) + 100, Changes.of(cycles, np.arange(1, len(edges) + 1) % 2)
     )
     period, first = 256 * solve_pixel(CHIP, CLOCK).pwm_step, int(LEAD * clock)

@@ -37,20 +37,31 @@ def legal(name):
 
 
 @functools.cache
-def have_a_waveform(names):
-    return functools.reduce(np.logical_and, map(legal, names)).any()
+def safe(name, fastest):
+    """What is legal, and is also read by every die that reads the chip's own waveform."""
+    dies = [DIES[die] for die in readers(solve_timing(name, HERTZ, fastest=fastest))]
+    zeros, ones = (
+        np.vectorize(lambda n, bit=bit: all(d.reads(n * 1e9 / HERTZ) == bit for d in dies))(highs)
+        for bit, highs in enumerate((T0H, T1H))
+    )
+    return legal(name) & zeros & ones
 
 
-def fewest_turns(names):
+@functools.cache
+def have_a_waveform(names, fastest):
+    return functools.reduce(np.logical_and, (safe(name, fastest) for name in names)).any()
+
+
+def fewest_turns(names, fastest):
     """By trying every set of chips that could go together with the first."""
     if not names:
         return 0
     first, *rest = names
     return 1 + min(
-        fewest_turns([name for name in rest if name not in others])
+        fewest_turns([name for name in rest if name not in others], fastest)
         for size in range(len(names))
         for others in combinations(rest, size)
-        if have_a_waveform((first, *others))
+        if have_a_waveform((first, *others), fastest)
     )
 
 
@@ -79,7 +90,7 @@ def readers(timing):
 
 def check_mixture(names, fastest):
     groups = grouped(*(lane(name, fastest=fastest) for name in names))
-    assert len(groups) == fewest_turns(names), names
+    assert len(groups) == fewest_turns(names, fastest), names
     assert sorted(n for group in groups for n in group.numbers) == list(range(len(names)))
     for group in groups:
         timing = timing_of(group)
