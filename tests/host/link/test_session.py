@@ -278,8 +278,9 @@ def test_one_bitstream_serves_every_chip(chip):
     port = SimPort([(chip, 5)] * 2)
     link, random = Link.open(port), np.random.default_rng(1)
     for fastest in False, True:
-        frame = random.integers(256, size=(2, 5 * len(chip.order)), dtype=np.uint8)
+        frame = random.integers(256, size=(2, 5 * chip.bytes_per_pixel), dtype=np.uint8)
         link.send(frame, chip, fastest=fastest)
         link.confirm()
-        assert [strip.colors.tobytes() for strip in port.board.strips] == list(map(bytes, frame))
+        held = [strip.colors.astype(f">u{chip.bits // 8}").tobytes() for strip in port.board.strips]
+        assert held == list(map(bytes, frame))
     assert not port.board.faults
