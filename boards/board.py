@@ -41,7 +41,9 @@ class Board:
     package pin such as `47`.
     """
 
+    #: What messages call it.
     name: str
+    #: Its Amaranth platform's class. The first two `led` resources are used if it has them.
     platform: Callable[[], Platform]
     #: The pins to use: one for each lane, or for the pixel DIN, DOUT, red, green, blue and white.
     pins: tuple[str, ...]
@@ -58,12 +60,12 @@ class Board:
     spram: bool = False
     #: Whether to halve the widths of the counters, which saves 80 logic cells.
     short_counters: bool = False
-    #: Whether the clock arrives on the PLL's own pad.
+    #: Whether the clock arrives on the PLL's own pad, such as pin 35 of a UP5K in SG48.
     pll_pad: bool = False
-    #: The programmers that can flash it, best first, each with its arguments before the file.
-    #: Left as it is, it stands for the usual ones of the board's family.
+    #: Commands that take the bitstream as one more argument; the first that is installed is used.
+    #: The default is the usual ones of the board's family.
     programmers: tuple[tuple[str, ...], ...] = Ice40.programmers
-    #: The names printed on the board, each with amaranth-boards' name for that header.
+    #: Pairs of a header's printed name and its name in the platform: `("PMOD1A", "pmod_0")`.
     headers: tuple[tuple[str, str], ...] = ()
     #: Header pins that the maker numbers differently, as pairs of the usual number and the maker's.
     renumbered: tuple[tuple[int, int], ...] = ()
@@ -82,8 +84,8 @@ class Board:
     #: The size of the flash that the platform calls `spi_flash_1x`. With this and any of the
     #: `features`, the board can store a show.
     flash_bytes: int = 0
-    #: Those of `FEATURES` that it has room for. `None` means all on an UltraPlus with a flash and
-    #: all its SPRAM, and otherwise none.
+    #: Any of "compression", "mixed_chips", "smooth_light" and "dark_after". `None` means all on an
+    #: UltraPlus with a flash and all its SPRAM, and otherwise none.
     features: tuple[str, ...] | None = None
     #: The FPGA's receiving and sending pins for an outside USB adapter, in place of the `uart`.
     uart_pins: tuple[str, ...] | None = None

@@ -1,6 +1,14 @@
 """Amaranth platforms for the boards that amaranth-boards lacks, or describes only in part.
 
-docs/boards.md says what each pin and voltage was checked against.
+The UPduino 3.0's pins, supplies and USB wires were checked against its maker's netlist, layout and
+constraint file. The Tang Nanos' were checked against:
+
+- Sipeed's example constraint files: the clock, UART and LEDs; the 9K's flash and buttons, and what
+  shares its lanes' pins; the 20K's WS2812, and that most of its lanes' pins are 3.3 V.
+- Gowin's pin tables, as Apicula ships them: that each pin exists, its bank, the flash's pins, and
+  that no lane has a JTAG or mode pin.
+- LiteX's board files and owners' readings of the schematics, so at second hand: the headers, each
+  bank's voltage, and the polarity of the 20K's button.
 """
 
 from typing import ClassVar

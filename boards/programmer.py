@@ -176,7 +176,7 @@ def _check_output(
     if (status and any(words in text for words in _FORBIDDEN)) or (cannot_open and plugged_in):
         raise Error(
             f"{name} has no permission to use the board's USB device; on Linux add the udev rule "
-            "in docs/boards.md, on Windows give interface 0 the WinUSB driver with Zadig"
+            "in docs/lights/flashing.md, on Windows give interface 0 the WinUSB driver with Zadig"
         )
     if cannot_open:
         raise Error(f"{name} found no board; plug it in with a USB cable that carries data")

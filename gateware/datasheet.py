@@ -39,8 +39,9 @@ class Window(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class Chip:
-    """What one datasheet says. Take one from `CHIPS` or `get_chip`."""
+    """What one datasheet says, with times in ns. Take one from `CHIPS` or `get_chip`."""
 
+    #: As given to `--chip`.
     name: str
     #: The maker's name for the part.
     part: str
@@ -66,7 +67,7 @@ class Chip:
     safe_t1h: int = 0
     #: The longest delay from DIN to DOUT.
     delay: int = 300
-    #: The channels in wire order, and the bits of each: see `format`.
+    #: The channels in wire order, and the bits of each.
     order: str = "GRB"
     bits: int = 8
     #: The gamma that the chip itself applies to its levels.
@@ -97,10 +98,12 @@ class Chip:
 
     @property
     def format(self) -> PixelFormat:
+        """`order` and `bits` together."""
         return PixelFormat(self.order, self.bits)
 
     @property
     def bytes_per_pixel(self) -> int:
+        """A pixel's size on the wire."""
         return self.format.size
 
     def override(

@@ -137,7 +137,7 @@ class Decoder(wiring.Component):
     clock
         The frequency of the `sync` domain.
     reset
-        The low time that ends a frame, in ns. It follows from `chip`, or else is 20 us.
+        The low time that ends a frame, in ns. The default is 85% of the chip's, or else 20 us.
 
     Members
     -------

@@ -1,6 +1,6 @@
 """The serial protocol's constants and layouts, shared by the gateware and the host.
 
-docs/link.md describes the protocol. Layouts go on the wire low byte first.
+docs/cores/link.md describes the protocol. Layouts go on the wire low byte first.
 """
 
 import enum

@@ -50,6 +50,7 @@ class Pixel(wiring.Component):
 
     def __init__(self, chip: Chip | str, clock: Clock) -> None:
         self.chip = get_chip(chip)
+        #: Its times, in cycles.
         self.timing = solve_pixel(self.chip, clock)
         width = 8 * self.chip.bytes_per_pixel
         leds = dict.fromkeys(led_ports(self.chip), Out(1))

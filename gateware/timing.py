@@ -63,8 +63,9 @@ class Sender(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Timing:
-    """A waveform in cycles of `clock` (hertz). `solve_timing` makes one from a datasheet."""
+    """A waveform in cycles of `clock`. `solve_timing` makes one from a datasheet."""
 
+    #: In hertz.
     clock: Fraction
     #: The high time of a 0.
     t0h: int

@@ -74,8 +74,9 @@ class Transmitter(wiring.Component):
         High when the reset has passed and no frame is under way. A simulator may skip cycles in
         which it is high and `input.valid` is low.
     timing
-        Cycle counts with `0 < t0h < t1h < period`, and `reset_bits > 0`. Change them only while the
-        component is held in reset. This port exists only if `chip` is `None`.
+        As in `Timing`: `0 < t0h < t1h < period`, of 8 bits each, and `reset_bits > 0`, of 16.
+        Change them only while the component is held in reset, as by `ResetInserter`. This port
+        exists only if `chip` is `None`.
     """
 
     def __init__(

@@ -36,9 +36,9 @@ BUS = wiring.Signature(
 class WishbonePeripheral(wiring.Component):
     """Pixel memory on a Wishbone bus, sent to 1 to 16 strips on request or continuously.
 
-    Word `lane * pixels + n` is pixel n, as 0xWWRRGGBB. Writing 1 to bit `SEND` of `CONTROL` sends
-    a frame, and the bit reads 1 until that frame's closing reset has passed. While bit `REPEAT`
-    is 1, frames follow one another. Bit 0 of the next word is `irq`. Other words read 0.
+    Word `lane * pixels + n` is pixel n, as 0xWWRRGGBB, and 0 after power-on. Writing 1 to bit 0 of
+    word 0x8000 sends a frame, and the bit reads 1 until that frame's closing reset has passed.
+    While bit 1 is 1, frames follow one another. Bit 0 of word 0x8001 is `irq`. Other words read 0.
 
     Parameters
     ----------
@@ -51,15 +51,16 @@ class WishbonePeripheral(wiring.Component):
     lanes
         The number of outputs.
     order
-        The channels in wire order, such as "GRBW", if not the chip's own.
+        The channels in wire order, such as "GRBW", if not the chip's own. Without W, the top byte
+        is stored but not sent. Two whites and 16 bits are refused.
     fastest
         Use the chip's shortest legal bit.
 
     Members
     -------
-    bus
-        The Wishbone target. An access takes two cycles, and up to `lanes + 1` more if the next
-        pixels are being read for sending.
+    bus : `cyc`, `stb`, `we`, `adr[16]`, `sel[4]`, `dat_w[32]`, `dat_r[32]` and `ack`
+        Wishbone B4 classic, addressed in words. An access takes two cycles, and up to `lanes + 1`
+        more if the next pixels are being read for sending.
     irq
         Rises when a frame's closing reset has passed. It stays high until 1 is written to bit 0 of
         either register.

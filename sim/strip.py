@@ -35,10 +35,11 @@ _STARTS_HIGH = (
 
 @dataclass(frozen=True, eq=False)
 class Latch:
-    """What the whole strip shows from `time` (ns) on."""
+    """What the whole strip shows after a reset."""
 
+    #: When, in ns.
     time: float
-    #: One row a pixel, in wire order.
+    #: One row a pixel, and the order of its channels, which is the wire's.
     colors: Colors
     order: str
 
@@ -52,22 +53,20 @@ class Latch:
 class StripResult:
     """The result of one call to `Strip.feed`."""
 
+    #: One for each reset that latched a word.
     latches: list[Latch] = field(default_factory=list)
+    #: The earliest 1000.
     faults: list[Fault] = field(default_factory=list)
     #: The edges that the last chip forwards. They can feed another strip, with the same `until`.
     dout: Times = field(default_factory=lambda: np.empty(0))
 
 
 class Strip:
-    """A chain of `pixels` chips, dark at first. With 0 pixels it passes its input on unchanged.
+    """A chain of up to 1,000,000 `pixels`, dark at first. With 0 it is a bare wire.
 
     `order` and `bits` describe a pixel, if not as the chip's own do. With `die`, the chips read
     bits and latch as that measured die does, and whatever it would misread is a fault too.
     Like that die, they pass on a mixture of 0s and 1s for pulses between its two limits.
-
-    >>> strip = Strip("ws2812b", 60)
-    >>> result = strip.feed(edges)
-    >>> result.faults, strip.rgb
     """
 
     def __init__(

@@ -69,6 +69,7 @@ class WatchedStrip:
 
     @property
     def faults(self) -> list[Fault]:
+        """Every fault so far."""
         self._catch_up()
         return sorted(self._faults, key=lambda fault: fault.time)
 
@@ -159,7 +160,8 @@ def watch_amaranth(
 ) -> WatchedStrip:
     """Attach a strip to a one-bit `pin`, before an `amaranth.sim.Simulator` starts to run.
 
-    The pin is read in every cycle of `domain`, whose frequency is `clock`.
+    The pin is read in every cycle of `domain`, whose frequency is `clock`. The other arguments
+    are as for `Strip`.
     """
     if len(pin) != 1:
         raise InputError(f"a strip takes one pin, not {len(pin)}; choose a lane, as in dout[0]")
@@ -188,7 +190,10 @@ def watch_cocotb(
     bits: int | None = None,
     die: Die | str | None = None,
 ) -> WatchedStrip:
-    """Attach a strip to `pin`, or to bit `lane` of a wider one, inside a cocotb test."""
+    """Attach a strip to `pin`, or to bit `lane` of a wider one, inside a cocotb test.
+
+    X and Z are ignored until the pin is first driven.
+    """
     import cocotb
     from cocotb.simtime import get_sim_time
 

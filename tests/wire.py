@@ -1,4 +1,4 @@
-"""A client written from docs/link.md alone, with other people's COBS and CRC."""
+"""A client written from docs/cores/link.md alone, with other people's COBS and CRC."""
 
 import struct
 import zlib

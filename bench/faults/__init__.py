@@ -1,7 +1,7 @@
 """Seeded faults on the real gateware's line and in its flash. After each, a clean frame must show.
 
 `line` and `flash` make the faults, on a `rig` that notes all that is sent. `frames` reads those
-notes as docs/link.md says, and `judge` holds every picture that the strips latch against them.
+notes as docs/cores/link.md says, and `judge` holds every latched picture against them.
 `turns` is a campaign of its own, for frames that take several packets.
 """
 

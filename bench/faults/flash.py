@@ -22,7 +22,7 @@ _SHOW_START, _STORED_FRAME = 6 / TICKS_A_SECOND, 2 * REFRESH + 60e-6
 #: Erased flash inside a frame is read until it overflows the store, a ninth as masks at worst.
 _ERASED = 1.14 * CAPACITY * STORED_BYTE_CYCLES / CLOCK
 _RETRY = RETRY_TICKS / TICKS_A_SECOND
-#: A show must be playing this many seconds after a disturbance, as docs/stored-shows.md says.
+#: A show must be playing this many seconds after a disturbance, as the manual says.
 RECOVERY = 0.1
 
 

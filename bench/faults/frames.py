@@ -1,4 +1,4 @@
-"""Frames, and which of them a board has to accept. Written from docs/link.md."""
+"""Frames, and which of them a board has to accept. Written from docs/cores/link.md."""
 
 import struct
 import zlib

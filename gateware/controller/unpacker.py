@@ -1,4 +1,4 @@
-"""Decompresses packets as their bytes arrive. docs/link.md describes the format."""
+"""Decompresses packets as their bytes arrive. docs/cores/link.md describes the format."""
 
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import memory, wiring

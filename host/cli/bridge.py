@@ -25,7 +25,7 @@ _UNUSED_PACKETS = "late", "outside", "ignored", "junk"
 
 
 def _port_option(*names: str, text: str) -> Any:
-    return typer.Option(*names, metavar="P", help=f"{text}; 0 takes a free one, off none.")
+    return typer.Option(*names, metavar="P", help=f"{text}; 0 for any, or off.")
 
 
 @with_lights
@@ -54,7 +54,12 @@ def bridge(
     opc_port: Annotated[str, _port_option(text="Open Pixel Control's TCP and UDP port")] = "7890",
     first_universe: Annotated[
         int | None,
-        typer.Option(metavar="U", min=0, max=63999, help="Default: 1 for E1.31, 0 for Art-Net."),
+        typer.Option(
+            metavar="U",
+            min=0,
+            max=63999,
+            help="The universe of the first channel. Default: 1 for E1.31, 0 for Art-Net.",
+        ),
     ] = None,
     universe_size: Annotated[
         int | None,
@@ -77,7 +82,10 @@ def bridge(
     sync_universe: Annotated[
         int | None,
         typer.Option(
-            metavar="U", min=1, max=63999, help="Also take E1.31 sync multicast to this universe."
+            metavar="U",
+            min=1,
+            max=63999,
+            help="Join this E1.31 sync universe, where the data does not name it, as from xLights.",
         ),
     ] = None,
     web: WebOption = None,

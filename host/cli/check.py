@@ -35,7 +35,11 @@ def check(
     ] = None,
     channel: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Check this channel only. May be repeated."),
+        typer.Option(
+            metavar="NAME",
+            help="Check only this name, VCD path (dut.dout), bus, bit (dout[3]) or number. "
+            "May be repeated.",
+        ),
     ] = None,
     invert: Annotated[bool, typer.Option("--invert", help="The line is inverted.")] = False,
     order: Annotated[

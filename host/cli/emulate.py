@@ -29,7 +29,12 @@ def emulate(
     board: VirtualBoardOption = DEFAULT_BOARD,
     socket: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, metavar="N", help="Use this loopback TCP port; 0 for any."),
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            help="Use this loopback TCP port; 0 for any, as is the default on Windows.",
+        ),
     ] = None,
     flash: Annotated[
         Path | None,

@@ -26,7 +26,8 @@ BoardOption = Annotated[
     typer.Option(
         "--board",
         metavar="B",
-        help="icebreaker, icesugar, upduino, tangnano9k, tangnano20k, hx8k, icestick, or FILE.py.",
+        help="icebreaker, icebreaker-48, icesugar, upduino, tangnano9k, tangnano20k, hx8k, "
+        "icestick, or FILE.py.",
     ),
 ]
 VirtualBoardOption = Annotated[

@@ -35,11 +35,12 @@ class Sources:
         str | None,
         typer.Option(
             metavar="HOW",
-            help="contain, cover, stretch or none. Default: contain on a matrix, else stretch.",
+            help="contain (whole, between dark bars), cover (cropped), stretch, or none (the top "
+            "left corner, unscaled). Default: contain, but stretch on plain strips.",
         ),
     ] = None
     loop: Annotated[bool, typer.Option("--loop", help="Repeat until Ctrl-C.")] = False
-    fps: Annotated[float | None, typer.Option(metavar="F", help="Play at this rate.")] = None
+    fps: Annotated[float | None, typer.Option(metavar="F", help="Frames a second.")] = None
     hold: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="How long each still stays. Default: 5s among several."),
@@ -52,18 +53,25 @@ class Sources:
     ] = 1
     text: Annotated[
         list[str] | None,
-        typer.Option(metavar="WORDS", help="Scroll this text. Give it again for another line."),
+        typer.Option(metavar="WORDS", help="Scroll this text. Repeat it for more messages."),
     ] = None
     color: Annotated[
         str | None,
-        typer.Option("--color", "--colour", metavar="COLOUR", help="Of the text. Default: white."),
+        typer.Option("--color", "--colour", metavar="COLOUR", help="The text's. Default: white."),
     ] = None
     speed: Annotated[
         float | None,
-        typer.Option(metavar="N", help="Of the text, in LEDs a second. At 0 it stands still."),
+        typer.Option(
+            metavar="N",
+            help="The text's, in LEDs a second. Default: 20 on a panel 8 high, more on a higher "
+            "one. At 0 it stands still in the middle, and must fit.",
+        ),
     ] = None
     font: Annotated[
-        str | None, typer.Option(metavar="FILE", help="For the text: TTF, OTF, BDF or PCF.")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="A TTF, OTF, BDF or PCF file, or an installed font's file name."
+        ),
     ] = None
 
     @property

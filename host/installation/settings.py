@@ -127,8 +127,10 @@ class PortSettings:
         "Serial port, pyserial URL, sim or sim:BOARD. Found by itself if left out.",
         "P",
     )
-    baud: int | None = _key(None, values.whole(1), "Default: the fastest that works.", "RATE")
-    invert: bool = _key(False, _switch, "For an inverting level shifter.")
+    baud: int | None = _key(
+        None, values.whole(1), "The link's rate. Default: the fastest that works.", "RATE"
+    )
+    invert: bool = _key(False, _switch, "Invert the pins, for an inverting level shifter.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -168,8 +170,8 @@ class ShapeSettings:
 class LedSettings:
     chip: Chip = _key(get_chip, _chip, f"See `ws2812 chips`. Default: {DEFAULT_CHIP}.", "NAME")
     order: str = _key("GRB", parse_order, "Colour order on the wire. Default: the chip's.", "GRB")
-    bits: int = _key(8, values.choice(8, 16), "Of each channel. Default: the chip's.", "8|16")
-    fastest: bool = _key(False, _switch, "Use the shortest legal bit.")
+    bits: int = _key(8, values.choice(8, 16), "Bits a channel. Default: the chip's.", "8|16")
+    fastest: bool = _key(False, _switch, "Use the shortest bit that the datasheet allows.")
     channel_current: float | None = _key(
         None, _led_current, "What one channel draws at full level. Default: the chip's.", "I"
     )
@@ -178,7 +180,7 @@ class LedSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ColorSettings:
-    gamma: float = _key(2.2, _gamma, "Default: 2.2.", "G")
+    gamma: float = _key(2.2, _gamma, "0.1 to 5. Default: 2.2.", "G")
     brightness: float = _key(1, _share, "0 to 1, or such as 40%.", "B")
     white_balance: tuple[float, ...] = _key(
         (255, 255, 255), _balance, "The levels that make white.", "COLOUR"
@@ -199,7 +201,7 @@ class DisplaySettings:
         _response, _response, "Correct for a die: ws2812b or ws2812b-v5. Default: linear.", "NAME"
     )
     raw: bool = _key(False, _switch, "No gamma, brightness or current limit.")
-    rgbw: bool = _key(False, _switch, "Flat data has a byte for each white LED too.")
+    rgbw: bool = _key(False, _switch, "Incoming pixels have a byte for each white LED too.")
     dither: bool = _key(False, _switch, "Finer levels, for smooth dim light.")
     blend: bool = _key(False, _switch, "Fade from each frame to the next.")
     dark_after: float | None = _key(

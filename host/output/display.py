@@ -39,7 +39,11 @@ _FIXED = TOP.keys() - {"brightness", "pixels"}
 
 
 class Display:
-    """Strips on one or more boards, as one picture. Get one from `Display.open`."""
+    """Strips on one or more boards, as one picture. Get one from `Display.open`.
+
+    Use it from one thread at a time; only `picture` may be read from another. Notices go to the
+    logger `amaranth_ws2812`.
+    """
 
     @classmethod
     def open(
@@ -56,9 +60,9 @@ class Display:
     ) -> Self:
         """Connect to the boards. Use the result in a `with` block, or call `close`.
 
-        `settings` are the keys of a configuration file, such as `chip`, `lanes`, `pixels`,
-        `matrix`, `brightness` and `dither`, and override those in `config`. With `reconnect`, an
-        unplugged board is waited for. With `wait`, so is a board that is absent from the start.
+        `settings` are the keys of a configuration file, and override those in the file `config`.
+        With `reconnect`, an unplugged board is waited for. With `wait`, so is a board that is
+        absent from the start.
 
         With `port="sim"`, `vcd` and `record` name files to write, and `on_show(seconds, picture)`
         is called with each picture that the LEDs latch, as in `latched`.
@@ -86,6 +90,7 @@ class Display:
         """
         if (vcd or record or on_show or on_light) and not config.simulated:
             raise InputError("only a virtual board can be recorded; set the port to sim")
+        #: The settings in force. Only `brightness` can change while the display is open.
         self.config = config
         #: The size of a picture.
         self.width, self.height = config.layout.width, config.layout.height
@@ -130,7 +135,8 @@ class Display:
         `[height, width, 3]` or `[pixels, 3]` (4 or 5 in place of 3 for W and C); or flat data, of
         `channels` numbers. With `dither` or 16 bits, fractions count, and uint16 runs to 65535.
 
-        With `blend` it fades in over `seconds`, or else over the time since the frame before.
+        With `blend` it fades in over `seconds`, or else over the time since the frame before, up
+        to half a second.
         """
         colors = frame_colors(frame, self.config, fit)
         if self._was_replaced():
@@ -214,7 +220,7 @@ class Display:
         super().__setattr__(name, value)
 
     def wait(self) -> None:
-        """Block until a frame shown now would not queue behind another."""
+        """Block until a new frame would not queue. A live source then shows its newest."""
         self._boards.wait()
 
     def confirm(self) -> None:

@@ -27,7 +27,7 @@ _MOST_BITS = (1 << link.EXTRAS["dither_bits"].width) - 1
 _WHOLE_FADE = 1 << link.EXTRAS["fade_step"].width
 #: A fade may keep the next frame waiting for two refreshes, so a shorter one would lose frames.
 _FEWEST_STEPS = 2.5
-_ANOTHER_BOARD = "a board that docs/boards.md says can, after `ws2812 flash`"
+_ANOTHER_BOARD = "a board that docs/lights/boards.md says can, after `ws2812 flash`"
 
 
 class FrameEncoder:

@@ -1,4 +1,4 @@
-"""A show as an image for the board's flash. See docs/stored-shows.md for the format."""
+"""A show as an image for the board's flash. See docs/cores/link.md for the format."""
 
 import logging
 import zlib

@@ -7,7 +7,7 @@ import numpy as np
 from amaranth_ws2812.boards import toolchain
 from tests import needs
 
-#: The pins of each board, from its maker's files: see "What was checked" in docs/boards.md. `flash`
+#: The pins of each board, from its maker's files: see the top of boards/platforms.py. `flash`
 #: is select, clock, data in and data out, and `pressed` the button's level while it is down.
 WIRING = {
     "icebreaker": {

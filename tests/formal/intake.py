@@ -1,4 +1,4 @@
-"""The parser in front of a store, against a reading of docs/link.md, for any packets."""
+"""The parser in front of a store, against a reading of docs/cores/link.md, for any packets."""
 
 from typing import NamedTuple
 

@@ -33,7 +33,7 @@ def rate_rule(change):
 
 
 def sensible(settings, lanes):
-    """The limits that docs/link.md puts on a frame's settings."""
+    """The limits that docs/cores/link.md puts on a frame's settings."""
     timing = settings.timing
     rule = (timing.t0h > 0) & (timing.t0h < timing.t1h) & (timing.t1h < timing.period)
     rule &= (timing.period >= SHORTEST_PERIOD) & (timing.reset_bits > 0)

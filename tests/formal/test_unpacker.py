@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""The unpacker against a reading of docs/link.md, for any packets at the fastest UART's pace."""
+"""The unpacker against docs/cores/link.md, for any packets at the fastest UART's pace."""
 
 import pytest
 from amaranth import Cat, Mux, Signal

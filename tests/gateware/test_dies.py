@@ -44,7 +44,7 @@ def test_there_is_a_die_for_every_log():
 
 
 def test_the_manual_has_the_same_figures():
-    text = (ROOT / "docs/chips.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs/cores/chips.md").read_text(encoding="utf-8")
     for die in DIES.values():
         zero, one = (f"{ns} ns" if ns else "-" for ns in (die.longest_zero, die.shortest_one))
         currents = f"{die.milliamps} mA | {die.idle_milliamps} mA"

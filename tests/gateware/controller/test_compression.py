@@ -1,4 +1,4 @@
-"""Compressed packets, made by the tests' own encoder from docs/link.md."""
+"""Compressed packets, made by the tests' own encoder from docs/cores/link.md."""
 
 import random
 import struct

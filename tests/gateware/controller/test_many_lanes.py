@@ -1,4 +1,4 @@
-"""Boards with more than 16 lanes, through a client that is written from docs/link.md."""
+"""Boards with more than 16 lanes, through a client that is written from docs/cores/link.md."""
 
 import struct
 from dataclasses import replace

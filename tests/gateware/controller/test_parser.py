@@ -1,4 +1,4 @@
-"""Every rule in docs/link.md for what a packet may hold, from both sides of its boundary."""
+"""Every rule in docs/cores/link.md for what a packet may hold, from both sides of its boundary."""
 
 import struct
 from functools import partial
@@ -198,7 +198,7 @@ def test_a_rate_is_withdrawn_by_the_first_byte_of_the_next_request(bench):
 
 @pytest.mark.parametrize("lacking", [8, 16, 32, 64])
 def test_a_frame_that_asks_for_what_the_board_lacks_is_refused(lacking):
-    """The bits are those of "The status" in docs/link.md."""
+    """The bits are those of "The status" in docs/cores/link.md."""
     bench = Bench(True, lacking=lacking)
     needs = [
         (0, extras(options=0x18, ticks=5)),

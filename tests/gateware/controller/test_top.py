@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""The controller from its UART pin, spoken to as docs/link.md says."""
+"""The controller from its UART pin, spoken to as docs/cores/link.md says."""
 
 import random
 import zlib

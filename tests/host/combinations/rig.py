@@ -16,7 +16,7 @@ from amaranth_ws2812.host.output.boards import Boards
 from amaranth_ws2812.sim import Strip
 from amaranth_ws2812.sim.virtual.ftdi import LOW_LATENCY
 
-#: The mA of one channel at full level, and of a dark LED: see "Current" in docs/chips.md.
+#: The mA of one channel at full level, and of a dark LED: see "Current" in docs/cores/chips.md.
 CURRENTS = {
     "ws2812b": (18.5, 1),
     "sk6812": (13, 1.3),

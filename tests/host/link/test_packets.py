@@ -32,7 +32,7 @@ def test_the_manuals_example():
     body = packets.settings(solve_timing("ws2812b", "48MHz"), 1) + bytes.fromhex("88ff00")
     data = packets.packet(2, 1, body)
     assert data == wire.frame(1, [bytes.fromhex("88ff00")])
-    assert data.hex(" ") in (needs.ROOT / "docs/link.md").read_text(encoding="utf-8")
+    assert data.hex(" ") in (needs.ROOT / "docs/cores/link.md").read_text(encoding="utf-8")
 
 
 def status(seen, extra=b""):

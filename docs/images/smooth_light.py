@@ -1,4 +1,4 @@
-"""Draws smooth-light.png from the virtual board: `python docs/smooth_light.py`."""
+"""Draws smooth-light.png from the virtual board: `python docs/images/smooth_light.py`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Draws waveform.png from the catalogue and the solvers: `python docs/waveform.py`."""
+"""Draws waveform.png from the catalogue and the solvers: `python docs/images/waveform.py`."""
 
 from pathlib import Path
 
