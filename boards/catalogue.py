@@ -109,6 +109,7 @@ _ALL = (
         usb_names=("upduino",),
         needs_replug=True,
     ),
+    # The Tang Nanos' serial ports are small processors that imitate an FTDI chip.
     Board(
         name="tangnano9k",
         platform=TangNano9k,

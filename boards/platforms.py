@@ -23,7 +23,10 @@ _GOWIN_FLASH = SPIFlashResources(0, cs_n="60", clk="59", copi="61", cipo="62", a
 
 
 class Upduino(UpduinoV3Platform):
-    """Its one USB channel is both programmer and UART, so the UART is on the flash's wires."""
+    """Its one USB channel is both programmer and UART, so the UART is on the flash's wires.
+
+    Its RGB LED has no resistors, and is not used.
+    """
 
     # The FPGA's own oscillator is only good to 10%, which suits neither a UART nor the LEDs.
     default_clk = "clk12"

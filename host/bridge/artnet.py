@@ -55,6 +55,7 @@ class ArtNet(UniverseProtocol):
     def _levels(self, packet: bytes, host: str, now: float) -> None:
         # The sequence number is ignored, because senders use it to count frames, packets, or
         # nothing at all. The length may be odd, or a byte more than the datagram holds.
+        # Such short data is shown, since Hyperion sends it.
         universe = int.from_bytes(packet[14:16], "little")
         length = min(int.from_bytes(packet[16:18]), 512)
         data = packet[DMX_HEADER_SIZE : DMX_HEADER_SIZE + length]

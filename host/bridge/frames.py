@@ -21,6 +21,7 @@ WAIT = 0.25
 #: How long to wait for more of a sender's first frame, whose packets are not yet known.
 FIRST_WAIT = 0.5
 #: After this long, E1.31 takes a silent source to have left, or its sync to have stopped.
+#: It would then freeze the display unless Force_Synchronization is set; this goes on either way.
 SOURCE_TIMEOUT = 2.5
 #: After this long, Art-Net takes a sender's sync to have stopped.
 SYNC_TIMEOUT = 4.0

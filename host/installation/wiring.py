@@ -64,6 +64,9 @@ class Lane:
 class Wiring:
     """One board's frame, as an array of `[lanes, bytes a lane]`.
 
+    Every lane is as long as the longest, so a shorter one ends in zeros that run off its last LED.
+    If pixels differ in size, those may stop inside a pixel, which does no harm.
+
     On its way there, light is an array of that shape too. Both bytes of a 16-bit level then hold
     the whole level, from 0 to 255 as any other.
     """

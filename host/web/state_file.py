@@ -1,6 +1,8 @@
 """`--state FILE`: the choices of the page and of WLED's clients, kept across restarts.
 
 The file is a JSON object. Every key but `version` may be absent, and then has its default.
+`choice` holds the fields of `Choice`, with `pixels` as hex digits of R, G, B and W for each LED.
+`wled` holds those of `WledSettings`.
 """
 
 import itertools
