@@ -1,11 +1,11 @@
 import os
-import re
 import runpy
 import subprocess
 import sys
 
 from amaranth import Fragment
 
+from tests.docs.pages import blocks, page
 from tests.icarus import QUICK_START
 from tests.needs import ROOT, program
 
@@ -43,8 +43,8 @@ def test_the_examples_of_tests_pass(tmp_path):
 
 
 def test_the_manuals_whole_examples_run():
-    page = (ROOT / "docs" / "cores.md").read_text(encoding="utf-8")
-    cores, expander, strip, *excerpts = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    text = page("cores/cores.md") + page("cores/testing.md")
+    cores, expander, strip, excerpt = blocks(text, "python")
     exec(strip, {})
     exec(cores, made := {})
     exec(expander, behind := {})
@@ -52,6 +52,5 @@ def test_the_manuals_whole_examples_run():
         Fragment.get(made[name], None)
     for name in "transmitter", "expander":
         Fragment.get(behind[name], None)
-    for excerpt, name in zip(excerpts, ["amaranth", "cocotb"], strict=True):
-        example = (ROOT / "examples" / f"test_with_{name}.py").read_text(encoding="utf-8")
-        assert all(line in example for line in excerpt.splitlines())
+    example = (ROOT / "examples/test_with_cocotb.py").read_text(encoding="utf-8")
+    assert all(line in example for line in excerpt.splitlines())

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+import textwrap
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from pathlib import Path
@@ -108,7 +109,7 @@ def members(cls: type) -> Iterator[str]:
         value = getattr(cls, name)
         if isinstance(member, property) or inspect.isroutine(value):
             title = name if isinstance(member, property) else signature(name, value)
-            yield f"- `{title}`: {' '.join(prose(value).split())}"
+            yield f"- `{title}`: {textwrap.indent(prose(value), '  ').strip()}"
 
 
 def described(name: str, value: Any) -> Iterator[str]:

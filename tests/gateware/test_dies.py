@@ -5,7 +5,7 @@ import pytest
 from amaranth_ws2812.gateware import InputError, solve_timing
 from amaranth_ws2812.gateware.dies import DIES, get_die
 
-from ..needs import ROOT, shared
+from ..needs import shared
 
 CYCLE = 1000 / 48
 
@@ -41,15 +41,6 @@ def test_the_figures_are_those_of_the_logs(die):
 def test_there_is_a_die_for_every_log():
     logs = {path.stem for path in shared("dies").glob("*.txt")}
     assert {die.log for die in DIES.values()} == logs
-
-
-def test_the_manual_has_the_same_figures():
-    text = (ROOT / "docs/cores/chips.md").read_text(encoding="utf-8")
-    for die in DIES.values():
-        zero, one = (f"{ns} ns" if ns else "-" for ns in (die.longest_zero, die.shortest_one))
-        currents = f"{die.milliamps} mA | {die.idle_milliamps} mA"
-        times = f"{zero} | {one} | {die.reset // 1000} us"
-        assert f"| `{die.name}` | {die.maker} | {times} | {currents} | {die.pwm_hz} Hz |" in text
 
 
 @pytest.mark.parametrize("clock", ["12MHz", "24MHz", "48MHz"])

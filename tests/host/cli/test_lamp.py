@@ -189,7 +189,7 @@ def test_warnings_at_the_start(ws2812, monkeypatch, options, text, is_said):
 
 
 def documented_unit():
-    page = (needs.ROOT / "docs" / "lamp.md").read_text(encoding="utf-8")
+    page = (needs.ROOT / "docs/lights/lamp.md").read_text(encoding="utf-8")
     return re.search(r"```ini\n(.*?)```", page, re.DOTALL)[1]
 
 

@@ -160,7 +160,7 @@ def test_raw_frames_cut_short(ws2812, stdin, pipe):
 
 def test_the_manuals_ffmpeg_line():
     ffmpeg = needs.program("ffmpeg")
-    page = (needs.ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    page = (needs.ROOT / "docs/lights/playing.md").read_text(encoding="utf-8")
     decode, show = map(
         shlex.split, re.search(r"^ffmpeg (.*) \|\s+ws2812 (.*)", page, re.M).groups()
     )

@@ -5,7 +5,7 @@ import pytest
 from amaranth_ws2812.gateware import InputError
 from amaranth_ws2812.host.installation.config import load_config
 from amaranth_ws2812.host.installation.settings import TOP
-from tests.needs import ROOT
+from tests.docs.pages import page
 
 WALL = """\
 # Fa\xe7ade
@@ -177,14 +177,14 @@ def test_a_huge_level_is_no_colour():
 
 
 def test_the_manuals_examples_load(load):
-    page = (ROOT / "docs" / "configuration.md").read_text(encoding="utf-8")
-    examples = re.findall(r"```toml\n# (\d+) pixels.*?\n(.*?)```", page, re.DOTALL)
-    assert len(examples) == page.count("```toml") > 0
+    pages = page("lights/configuration.md") + page("lights/current.md")
+    examples = re.findall(r"```toml\n# (\d+) pixels.*?\n(.*?)```", pages, re.DOTALL)
+    assert len(examples) == pages.count("```toml") > 0
     for pixels, text in examples:
         assert load(text).layout.pixels == int(pixels)
 
 
-def test_the_manual_has_a_row_for_every_key():
-    pages = [(ROOT / "docs" / name).read_text("utf-8") for name in ("configuration.md", "maps.md")]
-    cells = re.findall(r"^\| (?:\d \| )?(`.*?) \|", "".join(pages), re.MULTILINE)
-    assert TOP.keys() - set(re.findall(r"`(\w+)`", " ".join(cells))) == {"board", "strip"}
+def test_the_manual_has_an_entry_for_every_key():
+    pages = "".join(page(f"lights/{name}.md") for name in ("configuration", "maps", "colour"))
+    cells = re.findall(r"^(?:-|\d\.) (`.*?`): ", pages, re.MULTILINE)
+    assert TOP.keys() - set(re.findall(r"`(\w+)`", " ".join(cells))) == {"board", "strip", "raw"}

@@ -16,7 +16,7 @@ from amaranth_ws2812.host.link.probe import Echo, Loop
 from amaranth_ws2812.host.link.session import Link
 from amaranth_ws2812.host.link.sim_port import SimPort
 from amaranth_ws2812.sim import Strip
-from tests.boards.test_manual import page
+from tests.docs.pages import page
 from tests.needs import shared
 
 CHIP, CYCLE = get_chip("ws2812b"), 1000 / 48
@@ -147,7 +147,7 @@ def test_the_longest_strip_that_the_manual_promises(monkeypatch):
     monkeypatch.setattr(Loop, "send", bench.send)
     assert_right(measure(link, CHIP), DIES["sk6112"])
     assert 3 < bench.seconds < 10 - port.now()
-    assert "under 10 s for up to 3,000 LEDs" in page("troubleshooting.md")
+    assert "under 10 s for up to 3,000 LEDs" in " ".join(page("lights/troubleshooting.md").split())
 
 
 @every_die
@@ -292,7 +292,7 @@ def test_the_waveform_that_it_accepts_or_suggests_has_margin(on_bench, name, die
 def test_the_manuals_sample_and_its_table(ws2812, tmp_path):
     command = "probe --port sim --measure --die tx1812cxd"
     result = ws2812(*command.split())
-    assert f"$ ws2812 {command}\n{result.out}```" in page("troubleshooting.md")
+    assert f"$ ws2812 {command}\n{result.out}```" in page("lights/troubleshooting.md")
     assert (result.status, "Sweeping the pause: 75%" in result.err) == (0, True)
     table = result.out[result.out.index("[timing]") :]
     (tmp_path / "a.toml").write_text("pixels = 2\n" + table, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The measured dies' verdicts. The expected names are read off the table in docs/cores/chips.md."""
+"""The measured dies' verdicts. The expected names are read off the table of `ws2812 chips`."""
 
 import pytest
 

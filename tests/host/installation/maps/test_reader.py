@@ -94,7 +94,7 @@ def test_a_mistake_names_the_file_and_the_place(load, content, message):
 
 
 def test_the_manuals_examples_are_the_same_three_leds(load):
-    page = (ROOT / "docs" / "maps.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/lights/maps.md").read_text(encoding="utf-8")
     examples = re.findall(r"^\|[^|]*\|[^|]*\| `([^`]+)` \|$", page, re.MULTILINE)
     assert len(examples) == 8
     for text in examples:

@@ -1,18 +1,16 @@
 """Each recipe of the manual, run from the page's own text on a virtual board."""
 
 import re
-import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from tests import needs
+from tests.docs.pages import commands, page, save_files
 from tests.host.cli.test_show import recorded
 from tests.host.sources.test_video import encode
 
-PAGE = (needs.ROOT / "docs" / "recipes.md").read_text(encoding="utf-8")
+PAGE = page("lights/recipes.md")
 RECIPES = dict(re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", PAGE, re.M))
 
 
@@ -22,14 +20,9 @@ def recipe(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def recipe(title):
-        commands = []
-        for kind, text in re.findall(r"```(\w+)\n(.*?)```", RECIPES[title], re.S):
-            if kind == "sh":
-                hurried = re.sub(r"(--fade|--hold) \d+(s|min)\b", r"\1 0.3", text)
-                commands += [shlex.split(line)[1:] for line in hurried.splitlines()]
-            else:
-                Path(text.split()[1]).write_text(text, encoding="utf-8")
-        return commands
+        save_files(RECIPES[title])
+        hurried = re.sub(r"(--fade|--hold) \d+(s|min)\b", r"\1 0.3", RECIPES[title])
+        return [words[1:] for words in commands(hurried)]
 
     return recipe
 

@@ -14,11 +14,11 @@ from amaranth_ws2812.boards import build
 from amaranth_ws2812.gateware.link import SHOW_ADDRESS
 from amaranth_ws2812.host.link import flashing, session, usb
 from amaranth_ws2812.host.link.sim_port import SimPort
-from tests.boards.test_manual import page
+from tests.docs.pages import page
 from tests.stand_in import ICEPROG, installer
 from tests.usb import LINUX
 
-PAGE = page("first-board.md")
+PAGE = page("lights/first-board.md")
 
 
 @pytest.mark.slow
