@@ -1,4 +1,8 @@
-"""The chip catalogue: one entry for each datasheet. All times are in nanoseconds."""
+"""The chip catalogue: one entry for each datasheet. All times are in nanoseconds.
+
+The PWM frequencies of the Mini-V3 and the XL parts are their datasheets'. Those of the other WS2811
+to WS2815 and SK6812 parts are round numbers near those of the measured dies.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -41,6 +45,8 @@ _XL_3535 = Chip(
     reset=100_000,
     reset_sent=150_000,
     pause=35_000,
+    # It decodes wider ranges than it asks for. Transmitters keep to the narrow ones, and the chip
+    # models accept the wide ones.
     decode=(Window(200, 410), Window(640, 1000)),
     pwm_hz=1500,
     vih=0.7,
@@ -255,7 +261,7 @@ _HIGHEST_CURRENTS = {
     "ws2812b": (18.5, 1),  # the 2014 die, as measured
     "ws2811": (18.5, 1),  # the first WS2811's datasheet
     "ws2813": (18, 1),  # the WS2813A's and WS2813B's datasheet
-    "ws2815": (12, 2.1),  # the first WS2815's datasheet
+    "ws2815": (12, 2.1),  # the WS2815B's datasheet, and the first WS2815's dark current
     "sk6812": (13, 1.3),  # the SK6112, as measured
 }
 _FAMILIES = {

@@ -34,12 +34,14 @@ class Die:
     #: The name of its log in WS2812Tester.
     log: str
     #: The longest high time that it always read as 0, and the shortest that it always read as 1.
+    #: They were measured in steps of 21 ns. Between the two, it read some pulses each way.
     #: `None` for a die that passes pulses on unchanged, so that its log shows no threshold.
     longest_zero: int | None
     shortest_one: int | None
     #: The shortest low that made it latch.
     reset: int
-    #: The highest current of any one channel at full level, and of the dark die.
+    #: The highest current of any one channel at full level, and of the dark die. That is the
+    #: log's first reading with all channels off.
     milliamps: float
     idle_milliamps: float
     pwm_hz: int

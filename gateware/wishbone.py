@@ -38,7 +38,8 @@ class WishbonePeripheral(wiring.Component):
 
     Word `lane * pixels + n` is pixel n, as 0xWWRRGGBB, and 0 after power-on. Writing 1 to bit 0 of
     word 0x8000 sends a frame, and the bit reads 1 until that frame's closing reset has passed.
-    While bit 1 is 1, frames follow one another. Bit 0 of word 0x8001 is `irq`. Other words read 0.
+    While bit 1 is 1, frames follow one another; clearing it lets the present one finish. Bit 0 of
+    word 0x8001 is `irq`. Other words read 0, and ignore writes.
 
     Parameters
     ----------

@@ -62,7 +62,7 @@ class StripResult:
 
 
 class Strip:
-    """A chain of up to 1,000,000 `pixels`, dark at first. With 0 it is a bare wire.
+    """A chain of up to 1,000,000 `pixels`, dark at first. With 0 it is a bare wire, not judged.
 
     `order` and `bits` describe a pixel, if not as the chip's own do. With `die`, the chips read
     bits and latch as that measured die does, and whatever it would misread is a fault too.
@@ -122,8 +122,9 @@ class Strip:
         """Process the times, in ns, at which the line changes level. The line starts low.
 
         With `until`, more edges may follow in later calls, none of them before that time; a
-        waveform may be split into chunks anywhere. Without `until`, the line keeps its last level
-        for ever, and a later call starts a new waveform on the same chips.
+        waveform may be split into chunks anywhere, with the same results and no growth in memory.
+        Without `until`, the line keeps its last level for ever, so the last frame latches. A later
+        call then starts a new waveform on the same chips.
         """
         new = self._checked(edges, until)
         whole = until is None and self._now == -inf

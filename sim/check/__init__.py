@@ -1,1 +1,1 @@
-"""Reading a capture of a real signal, decoding it and judging it."""
+"""Reading a capture of a real signal, decoding it, judging it and plotting it."""

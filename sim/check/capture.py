@@ -64,5 +64,6 @@ class Capture:
     step: float
     #: Whether the file states no sample rate, so that `step` was worked out from its times.
     inferred: bool = False
-    #: Whether the file breaks off, so that only the part before the break was read.
+    #: Whether the file breaks off, so that only the part before the break was read. A break
+    #: that falls where a whole file could end is not noticed.
     cut: bool = False

@@ -306,6 +306,8 @@ class _Fit(NamedTuple):
 def _best(fits: dict[str, _Fit]) -> str:
     """Choose the most common of the chips that fit about as well as the best.
 
+    That means no fault, or else at most three times as many faults as the fewest.
+
     A datasheet with wide limits passes nearly anything, so a pass alone does not show which chip
     was meant.
     """

@@ -1,5 +1,9 @@
 # amaranth: UnusedElaboratable=no
-"""The deframer against COBS and CRC-32 as their definitions give them, for any bytes."""
+"""The deframer against COBS and CRC-32 as their definitions give them, for any bytes.
+
+It passes on the decoded bytes in order, without the last four. It calls a packet good if and only
+if the encoding is whole and the CRC is right.
+"""
 
 import zlib
 

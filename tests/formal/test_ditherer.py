@@ -3,6 +3,8 @@
 
 Induction shows that each channel is rounded by a count that rises by one in each refresh. Then
 every cycle of such counts is added up, for every fraction. Solvers are too slow at that sum.
+
+The mean is exact to the bits in use. No code wraps: a level above 255 gives 255.
 """
 
 import numpy as np

@@ -1,5 +1,10 @@
 # amaranth: UnusedElaboratable=no
-"""The iCEBreaker's parser and fine store together, from checked packets to the levels sent."""
+"""The iCEBreaker's parser and fine store together, from checked packets to the levels sent.
+
+All that `test_plain_frames` says holds for levels of one or two bytes, however often a frame is
+sent again. No packet writes to the frame being sent or to a fade's origins, and each origin comes
+back as it was kept.
+"""
 
 import pytest
 from amaranth import Array, Cat, Mux, Signal

@@ -1,5 +1,12 @@
 # amaranth: UnusedElaboratable=no
-"""The demux: what it hands to its transmitter, and what it makes of that one's pins."""
+"""The demux: what it hands to its transmitter, and what it makes of that one's pins.
+
+Each byte goes to its lane, and each column is offered once. The timing is the frame's, and changes
+only under the transmitter's `rst`. A lane that is not in use stays idle.
+
+It assumes steady settings, whole columns and no byte too early. That the blocks before it keep to
+these is not proved.
+"""
 
 import pytest
 from amaranth import Array, Cat, Mux, Signal

@@ -1,5 +1,10 @@
 # amaranth: UnusedElaboratable=no
-"""The small boards' parser and frame store together, from checked packets to the bytes sent."""
+"""The small boards' parser and frame store together, from checked packets to the bytes sent.
+
+A frame is committed if and only if it is good, found a free buffer, has legal settings, fits, and
+gives all lanes equally many levels. Its settings stay while it waits. Byte n is stored at place n
+and sent as byte n, and the stream ends at the frame's length.
+"""
 
 import pytest
 from amaranth import Array, Signal

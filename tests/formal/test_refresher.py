@@ -1,5 +1,8 @@
 # amaranth: UnusedElaboratable=no
-"""The refresher and a fine store give the fader and the ditherer what their proofs assume."""
+"""The refresher and a fine store give the fader and the ditherer what their proofs assume.
+
+That is, the fade's weight and the dither's settings change only between refreshes.
+"""
 
 import pytest
 from amaranth import Cat, Signal

@@ -1,5 +1,8 @@
 # amaranth: UnusedElaboratable=no
-"""The frame store, for any inputs, any start contents and a reset at any time."""
+"""The frame store, for any inputs, any start contents and a reset at any time.
+
+Even for a writer that keeps no rule, the buffer being sent is never written, and is sent as stored.
+"""
 
 from amaranth import Array, ClockDomain, Module, Signal
 from amaranth.hdl import Cover

@@ -1,5 +1,9 @@
 # amaranth: UnusedElaboratable=no
-"""The unpacker against docs/cores/link.md, for any packets at the fastest UART's pace."""
+"""The unpacker against docs/cores/link.md, for any packets at the fastest UART's pace.
+
+It has finished with each byte before the next comes, and its output is exactly the packet before
+compression.
+"""
 
 import pytest
 from amaranth import Cat, Mux, Signal

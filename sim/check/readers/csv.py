@@ -1,4 +1,9 @@
-"""CSV as Saleae Logic 1 and 2 and sigrok export it, and as spreadsheets save it again."""
+"""CSV as Saleae Logic 1 and 2 and sigrok export it, and as spreadsheets save it again.
+
+It may have commas, semicolons or tabs, and decimal commas. Logic 1 writes a column for each channel
+or one for all, and a row for each change or each sample. Its file stops at the last change, so its
+last frame always counts as cut.
+"""
 
 import csv
 import re

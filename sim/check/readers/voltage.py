@@ -24,7 +24,8 @@ def trace_of_volts(
 ) -> Trace:
     """Build the trace of a line whose voltage is `samples[n]` at `times[n]`.
 
-    Of the samples that were `beyond` the input's range, only the sign is known.
+    Of the samples that were `beyond` the input's range, only the sign is known. They count as the
+    highest or lowest within it. If most high samples are beyond it, the level is not judged.
     """
     over = beyond & (samples > 0)
     if beyond.any():
