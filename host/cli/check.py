@@ -51,7 +51,9 @@ def check(
     ] = None,
     sample_rate: Annotated[
         str | None,
-        typer.Option(metavar="F", help="Such as 24MHz, if the file does not say."),
+        typer.Option(
+            metavar="F", help="Such as 24MHz, in place of what the file says or suggests."
+        ),
     ] = None,
     plot: Annotated[
         Path | None,

@@ -98,7 +98,10 @@ class Link:
 
     @property
     def lost(self) -> int:
-        """After `confirm`: the frames that were damaged, or sent to an absent board."""
+        """After `confirm`: the frames that were damaged, or sent to an absent board.
+
+        A frame of several packets that lost one counts too, unless the replies were lost as well.
+        """
         return max(0, self._given - (self._connection.frames - self._shown_before))
 
     def now(self) -> float:

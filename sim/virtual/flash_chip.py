@@ -25,7 +25,10 @@ WAKE_TIME = 3e-6
 
 
 class Disturbance(enum.IntEnum):
-    """What something other than the FPGA does to the flash's wires."""
+    """What something other than the FPGA does to the flash's wires.
+
+    iceprog, for one, drives two of them for a quarter of a second after it has written.
+    """
 
     NONE = 0
     #: Both data lines are high, as while an iCEBreaker's USB chip enumerates.
