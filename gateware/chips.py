@@ -222,6 +222,7 @@ _ALL = (
             "and the order is the one that other libraries use.",
         ),
     ),
+    # The WS2816's figures are those of NeoPixelBus and FastLED.
     replace(
         _WORLDSEMI,
         name="ws2816",
