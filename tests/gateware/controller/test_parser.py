@@ -213,6 +213,12 @@ def test_a_frame_that_asks_for_what_the_board_lacks_is_refused(lacking):
         assert (events == REFUSED) == (needed == lacking)
 
 
+def test_compression_and_probe_alone_bring_no_extras():
+    bench = Bench(True, lacking=127 - 3)
+    assert bench.parse(EXTRA_FRAME + settings() + extras() + b"x") == REFUSED
+    assert bench.parse(FRAME + settings() + b"x") == ACCEPTED
+
+
 def test_the_extras_rules():
     bench = Bench(True)
     for period, step, options, events in [

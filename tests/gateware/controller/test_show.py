@@ -108,13 +108,14 @@ def test_a_show_is_sent_up_to_its_empty_packet_again_and_again(bench):
     [
         (b"\0" + LABEL, 0),
         (b"\xff" * 20, 0),
+        (b"\x80" + LABEL, 0),
         (FRAME, 1),
         (b"\6\x89\2abcdefgh\0", 3),
         (b"\6\x89\1abcdefg\0", 11),
         (b"\6\x89\1abcdefghi\0", 12),
         (BAD_LABEL, 12),
     ],
-    ids=["zeros", "blank", "no label", "newer", "short", "long", "damaged"],
+    ids=["zeros", "blank", "far too long", "no label", "newer", "short", "long", "damaged"],
 )
 def test_without_a_label_there_is_no_show_but_the_player_looks_again(bench, contents, sent):
     active = bench.times(bench.core.active)

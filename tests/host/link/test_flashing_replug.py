@@ -43,12 +43,14 @@ def test_an_upduino_gets_a_minute_to_be_plugged_in_again(install, monkeypatch, c
 
 
 def test_a_9ks_slow_flash_is_announced(install, monkeypatch, caplog):
-    install("openFPGALoader")
+    install("openFPGALoader", "CRC check: Success")
     monkeypatch.setattr(list_ports, "comports", lambda: TANG_9K)
     options = {"offset": 2**20, "port": "/dev/ttyUSB1", "confirm": False}
     with caplog.at_level("INFO", "amaranth_ws2812"):
         flashing.write_flash(BOARDS["tangnano9k"], bytes(10_000), **options)
-    assert "roughly 3 minutes" in caplog.text
+        flashing.write_flash(BOARDS["tangnano9k"], bytes(10_000), **options | {"offset": 0})
+    show, bitstream = caplog.messages
+    assert "roughly 3 minutes" in show and "roughly" not in bitstream
 
 
 def test_a_show_on_a_tang_nano_plays_and_its_port_is_not_used_first(

@@ -119,6 +119,20 @@ def test_a_timeout_shorter_than_a_ping_does_not_keep_the_host_from_waking():
     assert seconds_for(rig, link.sleep_until, link.now() + 0.02) < 0.05
 
 
+def test_a_port_that_is_slower_than_the_timeout_does_not_either(monkeypatch):
+    rig, link = connected()
+    link.send_packets(packed(rig.frame()), timeout=0.004)
+    start, write = rig.now(), rig.write
+
+    def slowly(data):
+        assert rig.now() < start + 0.05, "the host is still pinging"
+        write(data)
+        rig.sleep_until(rig.now() + 0.005)
+
+    monkeypatch.setattr(rig, "write", slowly)
+    assert 0.019 < seconds_for(rig, link.sleep_until, start + 0.02) < 0.05
+
+
 def test_without_a_timeout_or_a_frame_nothing_is_sent():
     rig, link = connected()
     link.sleep_until(link.now() + 1)
