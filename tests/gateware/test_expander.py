@@ -80,6 +80,7 @@ def test_changes_show_a_fixed_time_later_or_as_soon_as_they_can(mhz, spacing):
         rig.tick(gap)
     changes[-1][0] += 2
     assert core.spacing == spacing
+    assert pins[-1][1:] == (0, 0), "both clocks rest low"
     assert list(map(list, outputs(pins, 3, 1000 / mhz)[1:])) == changes
 
 

@@ -30,7 +30,8 @@ HOST_PARTS = {
     ),
     "flashing": (
         "host/link/flashing.py boards/programmer.py",
-        "tests/host/link/test_flashing.py tests/boards/test_programmer.py",
+        """tests/host/link/test_flashing.py tests/host/link/test_flashing_replug.py
+        tests/boards/test_programmer.py""",
     ),
     "page": ("host/web/guard.py", "tests/host/web"),
 }

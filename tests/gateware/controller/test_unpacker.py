@@ -9,8 +9,8 @@ from tests.wire import compress
 
 
 class Bench(Rig):
-    def __init__(self):
-        super().__init__(core := Unpacker())
+    def __init__(self, far=False):
+        super().__init__(core := Unpacker(far=far))
         self.core, self.seen, self.valid = core, [], self.times(core.output.bytes.valid)
         self.record(core.output.bytes.payload, core.output.bytes.valid, self.seen)
         for verdict in "good", "bad", "cut":
@@ -27,11 +27,12 @@ class Bench(Rig):
         return self.seen
 
 
+@pytest.mark.parametrize("far", [False, True])
 @pytest.mark.parametrize("verdict", ["good", "bad", "cut"])
-def test_any_verdict_ends_a_packet_and_plain_ones_pass_unchanged(verdict):
-    bench, plain = Bench(), b"\x7f\x80\0\xff\x03\0\x81"
+def test_any_verdict_ends_a_packet_and_plain_ones_pass_unchanged(verdict, far):
+    bench, plain = Bench(far), b"\x7f\x80\0\xff\x03\0\x81"
     assert bench.unpack(plain, verdict) == [*plain, verdict]
-    assert bench.unpack(b"\xff\x81\x01\x05\xf0", verdict) == [0x7F, 0x81, 0xF0, 0xF0, verdict]
+    assert bench.unpack(b"\xbf\x81\x01\x05\xf0", verdict) == [0x3F, 0x81, 0xF0, 0xF0, verdict]
     assert bench.unpack(plain, verdict) == [*plain, verdict]
 
 
@@ -45,6 +46,18 @@ def test_copies_come_from_one_distance_back_and_three_cycles_apart(distance):
     body = bytes(body[distance:])
     assert bench.unpack(b"\x82\x07" + compress(body, distance)) == [2, 7, *body, "good"]
     assert min(np.diff(bench.valid)) == 3
+
+
+def test_a_packet_that_ends_beyond_256_bytes_does_not_disturb_the_next():
+    bench, row = Bench(far=True), b"ab" + bytes(297) + b"c"
+    for body in row[:280], row + row[:9]:
+        assert bench.unpack(b"\xc2\x07" + compress(body, 300)) == [2, 7, *body, "good"]
+    assert bench.unpack(b"\xc2\x07" + compress(row[:280], 300))[-1] == "good"
+    assert bench.unpack(b"\x82\x07\x01\x81xy") == [2, 7, *b"xxxxxxxy", "good"]
+
+
+def test_the_bit_for_far_copies_stays_where_it_is_not_understood():
+    assert Bench().unpack(b"\xc2\x07\x01\xffx") == [0x42, 7, *b"x", "good"]
 
 
 def test_copies_from_before_the_start_are_zeros_whatever_came_before():
