@@ -39,6 +39,22 @@ class Reconnector:
             log.warning(f"Waiting for the board: {error}.")
             self._note_absence()
 
+    def search(self) -> None:
+        """Try an absent board now, and wait for its answer."""
+        try:
+            if not self.present:
+                self._port.open()
+                self._welcome()
+        except Error:
+            self._note_absence()
+
+    def _welcome(self) -> None:
+        state = "back" if self.ever_present else "now"
+        self._on_return()
+        self.present = True
+        baud = format_baud(self._connection.baud)
+        log.warning(f"The board is {state} on {self._port.name} at {baud}.")
+
     def _note_absence(self) -> None:
         self.present, self._looked, self._knocked = False, self._port.now(), False
 
@@ -46,11 +62,7 @@ class Reconnector:
         """Ping the port, or see if it has answered. This never waits, so other boards go on."""
         try:
             if self._knocked and self._connection.poll():
-                state = "back" if self.ever_present else "now"
-                self._on_return()
-                self.present = True
-                baud = format_baud(self._connection.baud)
-                log.warning(f"The board is {state} on {self._port.name} at {baud}.")
+                self._welcome()
             elif self._port.now() - self._looked > HEARTBEAT:
                 self._note_absence()
                 self._port.open()

@@ -206,6 +206,10 @@ class Link:
                     self._delivery.check_in(Kind.DESCRIBE)
         return self.status
 
+    def search(self) -> None:
+        """Connect to an absent board if it is back. Other calls find it only by and by."""
+        self._reconnector.search()
+
     def mark(self) -> None:
         """Make the board count a refused packet. If that count is 0 later, it has restarted."""
         self._connection.ask(0)

@@ -328,6 +328,9 @@ class Display:
     def _finish(self, *, hurry: bool) -> None:
         self._boards.hand_over(hurry=hurry)
         self.confirm()
+        if self._boards.absent and self._shown_at is not None:
+            self._boards.each(lambda _, link: link.search())
+            self.confirm()
         if (absent := self._boards.absent) and self._shown_at is not None:
             place = f" on {absent[0].name}" if absent[0].name else ""
             raise Error(

@@ -199,6 +199,21 @@ def test_a_fade_to_a_lower_limit_never_draws_more_than_the_earlier_command_did(c
     assert rig.lanes[0].current(rig.lanes[0].levels) <= 100
 
 
+@pytest.mark.parametrize("make", [turns, boards, blending_boards])
+@pytest.mark.parametrize("noticed", [False, True])
+def test_closing_finds_a_board_that_has_only_just_come_back(connect, make, noticed):
+    with Display.open(config=connect(rig := make()), reconnect=True) as display:
+        display.show(FIRST)
+        display.flush()
+        rig.cables[0].unplug()
+        if noticed:
+            display.show(FIRST)
+        rig.cables[0].plug_in()
+        display.show(SECOND)
+    rig.synchronise(0.2)
+    assert lit(rig) == SECOND.tolist() and rig.peak() <= 1
+
+
 def test_a_first_fade_waits_for_a_board_that_is_away(connect):
     file = connect(rig := Rig([[Lane("ws2812b", 5)]]))
     with Display.open(config=file, reconnect=True) as display:
