@@ -138,13 +138,15 @@ class Transmitter(wiring.Component):
 
         # Many shift registers get a flip-flop of their own to steer them, so that `done` can lie
         # near the counters. It is inverted, or synthesis would merge the two.
-        shifts = ~done
+        loads = done
         if len(shifters) > 16:
             shifts = Signal(init=1)
             m.d.sync += shifts.eq(~(ends | self.idle))
-        with m.If(step):
-            for shifter, byte in zip(shifters, column.p.data, strict=True):
-                m.d.sync += shifter.eq(Mux(shifts, shifter << 1, byte))
+            loads = ~shifts
+        with m.If(step & loads):
+            m.d.sync += [s.eq(byte) for s, byte in zip(shifters, column.p.data, strict=True)]
+        with m.Elif(step):
+            m.d.sync += [s.eq(s << 1) for s in shifters]
 
         with m.If(step & done):
             take = offered & (more | ~sending)

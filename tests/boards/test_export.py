@@ -158,7 +158,7 @@ def test_an_rgbw_pixels_file_with_odd_text_in_its_header():
     }
 
 
-@pytest.mark.parametrize(("lanes", "most"), [(1, 54), (16, 220)])
+@pytest.mark.parametrize(("lanes", "most"), [(1, 45), (16, 180)])
 def test_the_transmitter_synthesises_small(lanes, most):
     cells, _ = measure(transmitter(lanes), "ws2812_tx", off_pins="data", seeds=[1])
     assert 8 * lanes < cells <= most
