@@ -62,7 +62,7 @@ def stages(file):
         return [HOST_TESTS[file]]
     path = Path(file)
     own = [str(ROOT / "tests" / path.with_name(f"test_{path.name}"))]
-    boards = [*having("gateware", "Client("), str(ROOT / SKIPPING)]
+    boards = [*having("gateware", "Client(", "powered("), str(ROOT / SKIPPING)]
     proofs = having("formal", f".{path.stem} import", f" {path.stem.title()}(")
     if path.name == "top.py":
         return [boards, proofs]

@@ -67,6 +67,18 @@ def test_closing_needs_no_board(noticed):
     assert (rig.kinds(), rig.closes) == ([] if noticed else [RATE], 1)
 
 
+def test_a_search_finds_a_board_at_once_and_leaves_a_present_one_alone():
+    rig, link = patient()
+    link.search()
+    assert len(rig.opened) == 1
+    lose(rig, link)
+    link.search()
+    assert not link.present
+    rig.plugged = True
+    link.search()
+    assert link.present
+
+
 def test_only_this_hosts_frames_count_as_lost():
     rig, link = connected()
     stream(rig, link, 3)
