@@ -125,9 +125,12 @@ def test_a_gif_is_exact_and_keeps_time(tmp_path):
 
 def test_recording_holds_no_frames(tmp_path):
     with recording(tmp_path / "a.gif", (64, 64)) as add:
-        tracemalloc.start()
-        for number in range(200):
-            add(number / 30, np.full((64, 64, 3), number, np.uint8))
-        held, _ = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-    assert held < 30 * 64 * 64 * 3
+        held = []
+        for batch in np.arange(240).reshape(3, 80).tolist():
+            tracemalloc.start()
+            for number in batch:
+                add(number / 30, np.full((64, 64, 3), number, np.uint8))
+            held.append(tracemalloc.get_traced_memory()[0])
+            tracemalloc.stop()
+    # Python's own tables may grow during one batch, but frames that were kept would show in all.
+    assert min(held) < 15 * 64 * 64 * 3
