@@ -331,10 +331,10 @@ class Display:
         if self._boards.absent and self._shown_at is not None:
             self._boards.each(lambda _, link: link.search())
             self.confirm()
-        if (absent := self._boards.absent) and self._shown_at is not None:
-            place = f" on {absent[0].name}" if absent[0].name else ""
-            raise Error(
-                f"the last frame was not shown, as the board{place} is away; plug it in again"
-            )
+            if absent := self._boards.absent:
+                place = f" on {absent[0].name}" if absent[0].name else ""
+                raise Error(
+                    f"the last frame was not shown, as the board{place} is away; plug it in again"
+                )
         if self._virtual and not hurry:
             self._virtual.run_until_steady(LONGEST_CYCLE)
