@@ -133,4 +133,4 @@ def test_recording_holds_no_frames(tmp_path):
             held.append(tracemalloc.get_traced_memory()[0])
             tracemalloc.stop()
     # Python's own tables may grow during one batch, but frames that were kept would show in all.
-    assert min(held) < 15 * 64 * 64 * 3
+    assert min(held) < 12 * 64 * 64 * 3
