@@ -14,6 +14,7 @@ from amaranth_ws2812.boards.gowin import Gowin
 from amaranth_ws2812.gateware import Error, InputError
 from amaranth_ws2812.gateware.link import Capability
 from tests import needs
+from tests.docs.pages import page
 
 # The word that starts every iCE40 bitstream.
 SYNC = bytes.fromhex("7eaa997e")
@@ -65,7 +66,7 @@ def test_both_designs_on_every_board(ws2812, tmp_path, board, design):
 
 
 def test_a_users_own_board_and_pins(ws2812, tmp_path):
-    manual = (needs.ROOT / "docs/cores/own-board.md").read_text(encoding="utf-8")
+    manual = page("cores/own-board.md")
     (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", manual, re.S)[1])
     arguments = "--design", "pixel", "--pins", "pmod_0:1,2,47,45,3", "-o", tmp_path
     result = ws2812("build", "--board", tmp_path / "mine.py", *arguments)
@@ -197,7 +198,7 @@ def test_a_bitstream_that_would_reach_the_stored_show_is_refused(monkeypatch):
 
 @pytest.mark.slow
 def test_the_manuals_own_gowin_board_with_an_adapter(ws2812, tmp_path):
-    manual = (needs.ROOT / "docs/cores/own-board.md").read_text(encoding="utf-8")
+    manual = page("cores/own-board.md")
     (tmp_path / "mine.py").write_text(re.findall(r"```python\n(.*?)```", manual, re.S)[1])
     board = "--board", tmp_path / "mine.py", "-o", tmp_path
     result = ws2812("build", *board, "--uart-pins", "19,20")

@@ -20,6 +20,7 @@ from amaranth_ws2812.host.installation.config import load_config
 from amaranth_ws2812.host.sources.program import source_effects
 from amaranth_ws2812.host.web import discovery
 from tests import needs
+from tests.docs.pages import page
 
 from ..bridge.receiving import LOOPBACK, udp, until
 from ..bridge.senders import ddp, noise
@@ -189,8 +190,8 @@ def test_warnings_at_the_start(ws2812, monkeypatch, options, text, is_said):
 
 
 def documented_unit():
-    page = (needs.ROOT / "docs/lights/lamp.md").read_text(encoding="utf-8")
-    return re.search(r"```ini\n(.*?)```", page, re.DOTALL)[1]
+    manual = page("lights/lamp.md")
+    return re.search(r"```ini\n(.*?)```", manual, re.DOTALL)[1]
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from PIL import Image, ImageSequence
 from amaranth_ws2812.host.link.sim_port import SimPort
 from amaranth_ws2812.support import interrupt
 from tests import needs
+from tests.docs.pages import page
 from tests.host.sources.test_fseq import fseq
 from tests.host.sources.test_video import encode
 
@@ -160,9 +161,9 @@ def test_raw_frames_cut_short(ws2812, stdin, pipe):
 
 def test_the_manuals_ffmpeg_line():
     ffmpeg = needs.program("ffmpeg")
-    page = (needs.ROOT / "docs/lights/playing.md").read_text(encoding="utf-8")
+    manual = page("lights/playing.md")
     decode, show = map(
-        shlex.split, re.search(r"^ffmpeg (.*) \|\s+ws2812 (.*)", page, re.M).groups()
+        shlex.split, re.search(r"^ffmpeg (.*) \|\s+ws2812 (.*)", manual, re.M).groups()
     )
     quarters = np.array([[[250, 0, 0], [0, 250, 0]], [[0, 0, 250], [99, 99, 99]]], np.uint8)
     video = np.array([np.rot90(quarters, turn) for turn in range(3)])

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from amaranth_ws2812.gateware import packets, solve_timing
 from amaranth_ws2812.host.link.status import StatusReader
-from tests import needs, wire
+from tests import wire
+from tests.docs.pages import page
 
 RUNS = st.lists(st.sampled_from([0, 1, 2, 251, 252, 253, 254, 255, 508, 509, 800]), max_size=5)
 REPEATS = st.lists(st.sampled_from([0, 0, 7, 255]), min_size=1, max_size=600).map(bytes)
@@ -32,7 +33,7 @@ def test_the_manuals_example():
     body = packets.settings(solve_timing("ws2812b", "48MHz"), 1) + bytes.fromhex("88ff00")
     data = packets.packet(2, 1, body)
     assert data == wire.frame(1, [bytes.fromhex("88ff00")])
-    assert data.hex(" ") in (needs.ROOT / "docs/cores/link.md").read_text(encoding="utf-8")
+    assert data.hex(" ") in page("cores/link.md")
 
 
 def status(seen, extra=b""):

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from amaranth_ws2812.gateware import InputError
-from tests.needs import ROOT
+from tests.docs.pages import page
 
 LAUGHS = '<!DOCTYPE a [<!ENTITY b "1,2">]><custommodel CustomModel="&b;"/>'
 
@@ -94,8 +94,8 @@ def test_a_mistake_names_the_file_and_the_place(load, content, message):
 
 
 def test_the_manuals_examples_are_the_same_three_leds(load):
-    page = (ROOT / "docs/lights/maps.md").read_text(encoding="utf-8")
-    examples = re.findall(r"^\|[^|]*\|[^|]*\| `([^`]+)` \|$", page, re.MULTILINE)
+    manual = page("lights/maps.md")
+    examples = re.findall(r"^\|[^|]*\|[^|]*\| `([^`]+)` \|$", manual, re.MULTILINE)
     assert len(examples) == 8
     for text in examples:
         places = load(text.replace(" / ", "\n")).layout.places
