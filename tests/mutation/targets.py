@@ -24,15 +24,16 @@ HOST_PARTS = {
         tests/host/combinations/test_shared_supply.py""",
     ),
     "delivery": (
-        "host/link/session.py host/link/connection.py",
+        "host/link/session.py host/link/pacing.py host/link/connection.py",
         """tests/host/link/test_session.py tests/host/link/test_whole_frames.py
         tests/host/link/test_pacing.py tests/host/link/test_delivery.py
-        tests/host/link/test_link_lifetime.py tests/host/link/test_counters.py""",
+        tests/host/link/test_link_lifetime.py tests/host/link/test_counters.py
+        tests/host/link/test_deflate.py""",
     ),
     "flashing": (
-        "host/tools/flashing.py boards/programmer.py",
+        "host/tools/flashing.py boards/programmer.py boards/remedies.py",
         """tests/host/tools/test_flashing.py tests/host/tools/test_flashing_replug.py
-        tests/boards/test_programmer.py""",
+        tests/host/tools/test_flashing_remedies.py tests/boards/test_programmer.py""",
     ),
     "page": (
         "host/web/guard.py host/web/schema.py",
