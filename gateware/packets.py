@@ -1,9 +1,12 @@
-"""Encodes the link's packets as bytes, for a host, a stored show and the test button's ROM."""
+"""The link's packets as bytes, for a host, a stored show and the test button's ROM."""
 
+import functools
 import zlib
 from collections.abc import Mapping
+from io import BytesIO
 from itertools import accumulate
-from typing import Any
+from random import Random
+from typing import Any, NamedTuple
 
 import numpy as np
 from amaranth.lib.data import Layout
@@ -18,7 +21,7 @@ LEAST_OVERHEAD: int = 4 + link.HEADER.size // 8 + link.CRC_BYTES
 _LENGTH_BYTES = 2
 _WINDOW_BITS = link.WINDOW.bit_length() - 1
 #: Where `_is_noise` looks, from 0 to 1. Even steps could line up with the lanes.
-_SAMPLES = np.random.default_rng(0).random(64).tolist()
+_SAMPLES = [Random(seed).random() for seed in range(64)]
 _ZERO_OR_ONE = b"\0" + b"\1" * 255
 #: For each mask of a compressed body, the bytes from it to the next.
 _GROUP_SIZES = bytes(1 + mask.bit_count() for mask in range(256))
@@ -63,20 +66,62 @@ def content(line: bytes) -> bytes | None:
     return checked if whole and zlib.crc32(checked) == int.from_bytes(crc, "little") else None
 
 
-def plain(content: bytes) -> tuple[int, bytes]:
-    """The kind and the body that a packet's `content` stands for, as if it were not compressed.
+class Head(NamedTuple):
+    """What comes before a frame's levels."""
 
-    Raises `ValueError` if a deflated body is no frame.
+    #: The fields of `link.SETTINGS`.
+    timing: Mapping[str, int]
+    lanes: int
+    invert: int
+    #: The fields of `link.EXTRAS`, which are 0 if it has none.
+    extras: Mapping[str, int]
+    #: The lanes that are not idle.
+    driven: frozenset[int]
+
+
+def plain_kind(kind: int) -> int:
+    """A packet's kind without the bits that say how its body is shortened."""
+    return kind & ~(link.COMPRESSED | link.FAR | link.DEFLATED)
+
+
+def read_frame(kind: int, body: bytes) -> tuple[Head, NDArray[Any]]:
+    """The head and the `levels[lane, n]` of a frame in any form. Raises `ValueError` if it is none.
+
+    The levels are bytes, or 16-bit numbers if the extras ask for dither.
     """
-    kind, body = content[0], content[link.HEADER.size // 8 :]
-    if kind & link.COMPRESSED and body:
-        return kind & ~(link.COMPRESSED | link.FAR), decompress(body, bool(kind & link.FAR))
     if kind & link.DEFLATED:
         try:
-            return kind ^ link.DEFLATED, inflate(kind ^ link.DEFLATED, body)
+            body = zlib.decompress(body[_LENGTH_BYTES:], -_WINDOW_BITS)
         except zlib.error as error:
             raise ValueError(error) from None
-    return kind, body
+    elif kind & link.COMPRESSED and body:
+        body = decompress(body, bool(kind & link.FAR))
+    start = link.SETTINGS.size // 8
+    if plain_kind(kind) == link.Kind.EXTRA_FRAME:
+        start += link.EXTRAS.size // 8
+    head = _read_head(body[:start])
+    if head.extras["upper_lanes"]:
+        start += link.UPPER_LANES.size // 8
+        head = _read_head(body[:start])
+    dtype = "<u2" if head.extras["dither_bits"] else "u1"
+    levels: NDArray[Any] = np.frombuffer(body, dtype, offset=start)
+    if kind & link.DEFLATED:
+        return head, levels.reshape(head.lanes, -1)
+    return head, levels.reshape(-1, head.lanes).T
+
+
+@functools.lru_cache(maxsize=256)  # a show's frames have few heads, and Amaranth is slow to unpack
+def _read_head(data: bytes) -> Head:
+    stream = BytesIO(data)
+    settings, extras, upper = (
+        layout.from_bits(int.from_bytes(stream.read(layout.size // 8), "little"))
+        for layout in (link.SETTINGS, link.EXTRAS, link.UPPER_LANES)
+    )
+    timing = {name: settings.timing[name] for name, _ in link.SETTINGS["timing"].shape}
+    fields = {name: extras[name] for name, _ in link.EXTRAS}
+    idle = extras.idle_lanes | upper.idle_lanes << link.FEW_LANES
+    driven = frozenset(lane for lane in range(settings.lanes) if not idle >> lane & 1)
+    return Head(timing, settings.lanes, settings.invert, fields, driven)
 
 
 def _hops(steps: bytes, at: int) -> tuple[NDArray[np.intp], int]:
@@ -183,21 +228,6 @@ def _is_noise(data: bytes) -> bool:
     """
     samples = (int(place * (len(data) - 4)) for place in _SAMPLES)
     return all(data.find(data[at : at + 4], max(0, at - link.WINDOW), at + 3) < 0 for at in samples)
-
-
-def inflate(kind: int, deflated: bytes) -> bytes:
-    """The reverse of `deflate`: the body that a plain packet of this `kind` would have."""
-    plain = zlib.decompress(deflated[_LENGTH_BYTES:], -_WINDOW_BITS)
-    head = link.SETTINGS.size // 8
-    lanes = link.SETTINGS.from_bits(int.from_bytes(plain[:head], "little")).lanes
-    level_bytes = 1
-    if kind == link.Kind.EXTRA_FRAME:
-        start, head = head, head + link.EXTRAS.size // 8
-        extras = link.EXTRAS.from_bits(int.from_bytes(plain[start:head], "little"))
-        head += extras.upper_lanes * link.UPPER_LANES.size // 8
-        level_bytes += extras.dither_bits > 0
-    levels: NDArray[Any] = np.frombuffer(plain[head:], f"u{level_bytes}").reshape(lanes, -1)
-    return plain[:head] + levels.T.tobytes()
 
 
 def inflated_tails(deflated: bytes) -> tuple[tuple[int, int], ...]:

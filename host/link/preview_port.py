@@ -7,51 +7,18 @@ pace follows from the baud rate and from each frame's settings.
 import re
 import time
 from bisect import insort
-from collections.abc import Callable
-from io import BytesIO
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
-from amaranth.lib.data import Const, Layout
 from numpy.typing import NDArray
 
 from ...boards.board import Board
 from ...gateware import link, packets
 from ...gateware.link import Kind
-from ...gateware.transmitter import TIMING_LAYOUT
 from ...sim.virtual.ftdi import BUFFER_BYTES, LATENCY
 from .limits import BoardLimits
 from .status import Status
-
-
-class _Frame(NamedTuple):
-    """What one packet asks of the strips."""
-
-    #: `[lane, n]`, in wire order.
-    levels: NDArray[Any]
-    #: Its `TIMING_LAYOUT`, in cycles.
-    timing: Const
-    #: As in `link.EXTRAS`.
-    idle_lanes: int
-    more: bool
-
-
-def _read_frame(kind: int, body: bytes) -> _Frame:
-    """The reverse of `frame_packet`, for a plain packet."""
-    stream = BytesIO(body)
-
-    def take(layout: Layout, present: object = True) -> Const:
-        data = stream.read(layout.size // 8) if present else b""
-        return layout.from_bits(int.from_bytes(data, "little"))
-
-    settings = take(link.SETTINGS)
-    extras = take(link.EXTRAS, kind == Kind.EXTRA_FRAME)
-    upper = take(link.UPPER_LANES, extras.upper_lanes)
-    levels: NDArray[Any] = np.frombuffer(stream.read(), "<u2" if extras.dither_bits else np.uint8)
-    if bits := extras.dither_bits:  # the board uses only so many bits of the fraction
-        levels = (levels >> 8 - bits) / np.float32(1 << bits)
-    idle_lanes = extras.idle_lanes | upper.idle_lanes << link.FEW_LANES
-    return _Frame(levels.reshape(-1, settings.lanes).T, settings.timing, idle_lanes, extras.more)
 
 
 class PreviewPort:
@@ -79,7 +46,7 @@ class PreviewPort:
         self._clock = limits.clock
         # When the line and the strips will have sent all that was written.
         self._line_free = self._strips_free = 0.0
-        self._timing = TIMING_LAYOUT.from_bits(0)
+        self._timing: Mapping[str, int] = {}
         self._frames = 0
         # The statuses to come, in order: when each is made, and which of its fields change.
         self._events: list[tuple[float, dict[str, int]]] = []
@@ -116,23 +83,25 @@ class PreviewPort:
         for packet in re.finditer(rb"[^\0]+", data):
             if content := packets.content(packet[0]):
                 arrival = begin + (packet.end() + 1) * 10 / self._baud
-                tag, (kind, body) = content[1], packets.plain(content)
+                kind, tag, body = content[0], content[1], content[2:]
                 self._report(arrival, seen=tag)
-                if kind in (Kind.FRAME, Kind.EXTRA_FRAME):
-                    self._show(arrival, tag, _read_frame(kind, body))
+                if packets.plain_kind(kind) in (Kind.FRAME, Kind.EXTRA_FRAME):
+                    self._show(arrival, tag, *packets.read_frame(kind, body))
 
-    def _show(self, arrival: float, tag: int, frame: _Frame) -> None:
-        timing, levels = frame.timing, frame.levels
+    def _show(self, arrival: float, tag: int, head: packets.Head, levels: NDArray[Any]) -> None:
+        if bits := head.extras["dither_bits"]:  # the board uses only so many bits of the fraction
+            levels = (levels >> 8 - bits) / np.float32(1 << bits)
+        timing = head.timing
         resets = 1 if timing == self._timing else 2  # new timing begins with a reset
-        cycles = (8 * levels.shape[1] + resets * timing.reset_bits) * timing.period
+        cycles = (8 * levels.shape[1] + resets * timing["reset_bits"]) * timing["period"]
         self._timing = timing
         self._strips_free = max(arrival, self._strips_free) + cycles / self._clock
 
         self._held = held = self._held.astype(levels.dtype)
-        lanes = [n for n in range(min(len(held), len(levels))) if not frame.idle_lanes >> n & 1]
+        lanes = [n for n in head.driven if n < len(held)]
         length = min(held.shape[1], levels.shape[1])
         held[lanes, :length] = levels[lanes, :length]
-        if not frame.more:
+        if not head.extras["more"]:
             self._frames += 1
             self._on_show(self._strips_free, held)
         self._report(self._strips_free, shown=tag, frames=self._frames, lit=bool(held.any()))

@@ -17,8 +17,6 @@ from ...support.text import count
 from ..link.frame_packets import Format, Packet, frame_packet
 from ..link.limits import BoardLimits
 
-_SETTINGS_END = link.SETTINGS.size // 8
-_EXTRAS_END = _SETTINGS_END + link.EXTRAS.size // 8
 #: What each bit of a packet's kind needs.
 _KIND_BITS = {
     link.COMPRESSED: Capability.COMPRESSION,
@@ -55,37 +53,22 @@ class Shape(NamedTuple):
 
 def shape_of(kind: int, body: bytes) -> Shape:
     """Raises `ValueError` if this is not a frame of a stored show."""
-    needs = sum(needed for bit, needed in _KIND_BITS.items() if kind & bit)
-    kind, body = packets.plain(bytes([kind, 0]) + body)
-    if kind != Kind.EXTRA_FRAME or len(body) <= _EXTRAS_END:
+    head, levels = packets.read_frame(kind, body)
+    if packets.plain_kind(kind) != Kind.EXTRA_FRAME or not levels.size:
         raise ValueError("no frame")
-    shape, idle = _read_head(body[:_EXTRAS_END])
-    start = _EXTRAS_END
-    if Capability.MANY_LANES in shape.needs:  # among the extras, only `upper_lanes` needs that
-        start += link.UPPER_LANES.size // 8
-        idle |= int.from_bytes(body[_EXTRAS_END:start], "little") << link.FEW_LANES
-    return shape._replace(
-        driven=frozenset(lane for lane in range(shape.lanes) if not idle >> lane & 1),
-        length=(len(body) - start) // shape.lanes // (1 + shape.dithered),
-        needs=shape.needs | needs,
-    )
-
-
-@functools.lru_cache(maxsize=256)
-def _read_head(head: bytes) -> tuple[Shape, int]:
-    """What the settings and the extras say of a shape, and the first idle lanes."""
-    settings = link.SETTINGS.from_bits(int.from_bytes(head[:_SETTINGS_END], "little"))
-    extras = link.EXTRAS.from_bits(int.from_bytes(head[_SETTINGS_END:], "little"))
-    if not settings.lanes:
-        raise ValueError("no lanes")
-    times = {name: settings.timing[name] for name, _ in link.SETTINGS["timing"].shape}
-    needs = Capability(0)
+    needs = Capability(sum(needed for bit, needed in _KIND_BITS.items() if kind & bit))
     for needed, fields in link.EXTRAS_NEEDING.items():
-        if any(extras[field] for field in fields):
+        if any(head.extras[field] for field in fields):
             needs |= needed
-    waveform = Waveform(**times, invert=settings.invert)
-    smooth = bool(extras.dither_bits), bool(extras.fade_step)
-    return Shape(waveform, settings.lanes, frozenset(), 0, *smooth, needs), extras.idle_lanes
+    return Shape(
+        waveform=Waveform(**head.timing, invert=head.invert),
+        lanes=head.lanes,
+        driven=head.driven,
+        length=levels.shape[1],
+        dithered=bool(head.extras["dither_bits"]),
+        fades=bool(head.extras["fade_step"]),
+        needs=needs,
+    )
 
 
 def misfit(shapes: Collection[Shape], limits: BoardLimits) -> str | None:

@@ -39,7 +39,10 @@ def test_the_shortest_form_is_sent_and_an_independent_reader_gets_the_frame(kind
             frame_packet(format, levels, compress=n > 0, deflate=n > 1, **extras) for n in range(3)
         )
         assert Frame.read(best.kind, best.body) == Frame.read(plain.kind, plain.body) is not None
-        assert packets.plain(bytes([best.kind, 0]) + best.body) == (plain.kind, plain.body)
+        for packet in plain, masks, best:
+            read_head, read_levels = packets.read_frame(packet.kind, packet.body)
+            assert np.array_equal(read_levels, levels)
+            assert {name: value for name, value in read_head.extras.items() if value} == extras
         head = plain.body[: -levels.nbytes]
         deflated = 2 + len(wire.deflate(head + levels.tobytes(), level=4))
         assert len(best.body) == min(len(masks.body), deflated)
