@@ -17,6 +17,7 @@ from ..bridge.senders import ddp, noise
 from ..namespaces import HERE
 from ..web.client import command
 from .test_bridge import FREE, SIM
+from .test_emulate import running
 from .test_show import COMMAND
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="no signals between processes")
@@ -177,3 +178,25 @@ def test_the_emulator_shows_what_a_host_sends_and_has_no_controls(ws2812):
         assert status["boards"][0]["frames"] == 1
         assert status["current"] - dark["current"] == pytest.approx(60)
         assert board.ask("/api/choice", {"on": False}).status == 403
+
+
+@pytest.mark.slow
+def test_the_page_names_a_stored_show_before_a_stream_and_after_it(ws2812, tmp_path):
+    def badge():
+        time.sleep(0.05)  # the server refuses a flood of requests
+        return bridge.ask("/api/status").json["panel"]["badge"]
+
+    shape, image = ("--pixels", "6"), tmp_path / "show.bin"
+    assert ws2812("store", "red", *shape, "-o", image).status == 0
+    with (
+        running(*COMMAND, "emulate", *shape, "--socket", "0", "--flash", image) as (_, port),
+        command(
+            "bridge", *FREE, *shape, "--port", port, "--web", 0, "--stored-after", 0.3
+        ) as bridge,
+        udp() as sender,
+    ):
+        until(lambda: badge() == "Stored show")
+        sender.sendto(ddp(FRAME), (LOOPBACK, bridge.port("DDP")))
+        until(lambda: badge() == "Live")
+        until(lambda: badge() == "Stored show")
+        assert bridge.choose(on=False)["panel"]["badge"] == "Off"

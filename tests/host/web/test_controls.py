@@ -2,6 +2,7 @@
 
 import json
 import random
+import tomllib
 
 import numpy as np
 import pytest
@@ -151,11 +152,6 @@ def test_only_the_light_that_the_leds_can_make_is_offered(browser, order, colors
         assert len(boxes(tab, "#cct:visible")) == whites
 
 
-KITCHEN = [
-    {"name": "Kitchen cabinet left", "lane": 3, "pixels": 300},
-    {"name": "Kitchen cabinet right", "lane": 1, "pixels": 12},
-    {"lane": 0, "pixels": 12},
-]
 TREE = [{"name": "Tree", "lane": lane, "pixels": 120 + lane} for lane in range(16)]
 HOUSE = [
     {"name": "Panel", "lane": 0, "matrix": "8x4"},
@@ -165,8 +161,10 @@ HOUSE = [
 
 
 @both_sizes
-@pytest.mark.parametrize("strips", [KITCHEN, TREE, HOUSE], ids=["kitchen", "tree", "house"])
+@pytest.mark.parametrize("strips", [None, TREE, HOUSE], ids=["kitchen", "tree", "house"])
 def test_long_strips_with_names_are_folded_under_one_label_each(browser, device, strips):
+    if not strips:
+        strips = tomllib.loads(needs.shared("cases/long_named_strip.toml").read_text())["strip"]
     with Display.open("preview", strip=strips, gamma=1) as display, served(display) as page:
         page.show(bright(display.pixels))
         tab, problems = visit(browser, page, device)
