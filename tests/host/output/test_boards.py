@@ -188,6 +188,21 @@ def test_a_frame_that_was_dimmed_for_absent_boards_is_sent_again_as_each_returns
     assert lights.confirm()[2] == ["confirm"]
 
 
+def test_a_frame_that_was_dimmed_is_sent_again_though_the_board_was_back_by_its_end(install):
+    lights = install(max_current=LIMIT)
+    lights.show(200, 0)
+    first, second = lights.links
+    first.present = False
+
+    def send_packets(*arguments):
+        first.present = True
+        StandIn.send_packets(second, *arguments)
+
+    second.send_packets = send_packets
+    assert lights.send(0, 200)[1] == ["flush", (0, 0)]
+    assert lights.confirm()[1] == ["confirm", (200, 0), "confirm"]
+
+
 def test_a_frame_that_an_absent_board_leaves_dark_brings_only_one_warning(install, caplog):
     lights = install(max_current=LIMIT)
     lights.show(200, 0)
