@@ -28,7 +28,8 @@ HOST_PARTS = {
         """tests/host/link/test_session.py tests/host/link/test_whole_frames.py
         tests/host/link/test_pacing.py tests/host/link/test_delivery.py
         tests/host/link/test_link_lifetime.py tests/host/link/test_counters.py
-        tests/host/link/test_deflate.py tests/host/link/test_pacer.py""",
+        tests/host/link/test_deflate.py tests/host/link/test_pacer.py
+        tests/host/link/test_connection.py""",
     ),
     "flashing": (
         "host/tools/flashing.py boards/programmer.py boards/remedies.py",
