@@ -175,7 +175,6 @@ def race(ratio, lanes, choose, *, cycles=760, resets=()):
 
 @pytest.mark.parametrize("ratio", [0.093, 0.71, 1, 1.013, 4.3])
 @pytest.mark.parametrize("writes", ["to one pixel", "at random"])
-@pytest.mark.slow
 def test_two_clocks_never_mix_colours_or_disturb_the_waveform(ratio, writes):
     random = Random(1)
     places = [(1, 1)] if writes == "to one pixel" else [(0, 0), (0, 1), (1, 0), (1, 1), None]
@@ -189,14 +188,13 @@ def test_a_write_shows_though_its_clock_stops_for_good():
 
 
 @pytest.mark.parametrize("first", range(60, 66))
-@pytest.mark.slow
 def test_a_reset_leaves_no_kept_colour_for_another_pixel(first):
     assert any(race(1.3, 1, lambda n: (0, 1), cycles=330, resets=[first]))
 
 
 @pytest.mark.parametrize(
     ("clock", "domain", "most"),
-    [("12MHz", "sync", 59), ("12MHz", "write", 18), (CLOCK, "write", 2)],
+    [("12MHz", "sync", 59), ("12MHz", "write", 18), ("12.8MHz", "write", 20), (CLOCK, "write", 2)],
 )
 def test_more_lanes_than_there_is_time_to_read_are_refused(clock, domain, most):
     chip = QUICK if clock == CLOCK else "ws2812b"

@@ -6,9 +6,9 @@ from amaranth_ws2812.gateware import FrameRelay
 from tests.gateware.rig import Rig
 
 
-def relay(frames, *, gap, pace):
+def relay(frames, *, gap, pace, pixels=2):
     """What comes out if items are `gap()` cycles apart, and bytes are taken every `pace`."""
-    core = FrameRelay("ws2812b", pixels=2)
+    core = FrameRelay("ws2812b", pixels=pixels)
     rig, output = Rig(core), core.output
     rig.drive(output.ready, lambda: rig.now % pace == 0)
     columns = rig.record(output.payload, when=output.valid & output.ready)
@@ -29,6 +29,7 @@ def relay(frames, *, gap, pace):
 def test_frames_pass_whole_up_to_the_strips_length_and_empty_ones_do_not():
     frames = [b"abcdef", b"", b"g", b"hijklmnopqrstuvwxyz", b"123"]
     assert relay(frames, gap=lambda: 12, pace=1) == [b"abcdef", b"g", b"hijklm", b"123"]
+    assert relay(frames, gap=lambda: 12, pace=1, pixels=1) == [b"abc", b"g", b"hij", b"123"]
 
 
 @pytest.mark.parametrize("seed", range(8))

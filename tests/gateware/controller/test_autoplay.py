@@ -15,8 +15,8 @@ TICK, QUIET = 6, 8
 
 
 class Bench(Rig):
-    def __init__(self, monkeypatch):
-        self.core = core = autoplay.Autoplay(clock=Fraction(30_000 * TICK), lanes=1)
+    def __init__(self, monkeypatch, **options):
+        self.core = core = autoplay.Autoplay(clock=Fraction(30_000 * TICK), lanes=1, **options)
         self.arbiter, self.show = autoplay.PacketArbiter(), autoplay.ShowPlayer()
         self.button = autoplay.Button(clock="48MHz", lanes=1)
         for part in self.arbiter, self.show, self.button:
@@ -68,6 +68,10 @@ def test_no_time_is_kept_for_a_show_that_a_simulator_knows_to_be_absent(bench):
     assert not bench.at_rest()
     bench[bench.core.flash_blank] = 1
     assert bench.at_rest()
+
+
+def test_nor_is_any_kept_by_gateware_that_plays_no_show(monkeypatch):
+    assert Bench(monkeypatch, stored_show=False).at_rest()
 
 
 def test_time_passes_only_while_something_needs_it(bench):

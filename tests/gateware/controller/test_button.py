@@ -3,7 +3,7 @@ import zlib
 import pytest
 from cobs import cobs
 
-from amaranth_ws2812.gateware.controller.button import Button
+from amaranth_ws2812.gateware.controller.button import PATTERN_BYTES, Button
 from tests.gateware.rig import Rig
 from tests.wire import compress, frame_body
 
@@ -18,6 +18,7 @@ def packet(lanes):
 
 def lane(drawing):
     colors = {"1": [24, 0, 0], "2": [0, 24, 0], "3": [0, 0, 24], "o": [6] * 3, " ": [0] * 3}
+    colors["X"] = [18, 0, 0]  # as much current as a white LED
     return [level for letter in drawing.ljust(60) for level in colors[letter]]
 
 
@@ -56,6 +57,15 @@ def test_presses_send_the_pattern_and_black_in_turn_when_they_are_allowed():
         assert (bench[core.asking], bench[core.testing]) == (0, count % 2)
         bench.hold(0)
         assert len(bench.sent) == count
+
+
+def test_from_lane_16_on_one_led_stands_for_ten():
+    ones = ["ooooo ooooo ooooo"[: n + (n - 1) // 5] if n else "" for n in range(16)]
+    drawings = [*ones, *("X" + each for each in ones[6:10]), "XX", "XXo"]
+    bench = Bench(22)
+    bench.hold(1)
+    assert bench.take(4000) == packet([lane(f"123 {each}") for each in drawings])
+    assert len(lane("")) == PATTERN_BYTES
 
 
 def test_only_a_press_that_lasts_counts_and_it_counts_once():

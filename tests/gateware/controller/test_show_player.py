@@ -205,6 +205,69 @@ def test_a_bad_first_frame_is_damage_unless_the_label_fails_too(bench, first):
     assert bench.report() == ["stored", "stalled"]
 
 
+#: The first label of two shows, and where the entries begin. A show's own frames are at `ADDRESS`.
+SEVERAL, PAGE = b"\6\x89\1ab\3\x10efgh\0", 1024
+ADDRESS = 0x123456
+STAND_IN = 15
+
+
+def entry(number):
+    return (
+        b"\6\x89\2ab\3" + bytes([0x10 + number]) + b"efgh" + ADDRESS.to_bytes(3, "little") + b"\0"
+    )
+
+
+def find_the_entries(bench):
+    bench.play(SEVERAL)
+    assert bench.next_read() == (0, 0)
+
+
+def test_one_of_several_shows_begins_with_its_black_frames_and_loops_without_them(bench):
+    find_the_entries(bench)
+    assert bench.play(entry(1) + FRAME) == entry(1)
+    assert bench.next_read() == (0, PAGE)
+    assert bench.play(entry(0) + FRAME + FRAME + b"\0") == entry(0) + FRAME + FRAME
+    for _ in range(2):
+        assert bench.next_read() == (0, PAGE)
+        assert bench.play(entry(0) + FRAME) == entry(0)
+        assert bench.next_read() == (0, ADDRESS - START)
+        assert bench.play(LONG_FRAME + b"\0") == LONG_FRAME
+    assert bench.report() == ["stored"]
+    bench.strobe(bench.core.stop)
+    assert bench.next_read() == (0, PAGE)
+    assert bench.play(entry(0) + FRAME) == entry(0) + FRAME
+
+
+def test_only_the_first_black_frame_does_not_wait_for_the_frame_on_the_strips(bench):
+    find_the_entries(bench)
+    bench[bench.core.due] = 0
+    assert bench.play(entry(0) + FRAME + FRAME) == entry(0) + FRAME + FRAME[:-1]
+
+
+def test_black_frames_whose_end_is_in_doubt_are_sent_again_if_their_place_is_lost(bench):
+    find_the_entries(bench)
+    bench.play(entry(0) + FRAME + b"\0")
+    bench.next_read()
+    bench.play(entry(0)[:-2] + b"!\0")
+    assert bench.next_read() == (WAIT, 0)
+    assert bench.play(entry(0) + FRAME) == entry(0) + FRAME
+
+
+def test_the_stand_in_darkens_the_strips_if_a_black_frame_fails_twice(bench):
+    find_the_entries(bench)
+    bench.play(entry(0) + FRAME + BAD_FRAME)
+    assert bench.next_read() == (WAIT, 0)
+    bench.play(entry(0))
+    bench.next_read()
+    bench.play(BAD_FRAME)
+    assert (bench.report(), bench.next_read()) == (["stored", "damaged"], (0, PAGE))
+    assert bench.play(entry(STAND_IN) + FRAME) == entry(STAND_IN) + FRAME
+    assert "damaged" in bench.report()
+    bench.strobe(bench.core.stop)
+    bench.strobe(bench.core.next_show)
+    assert bench.report() == ["stored"]
+
+
 def test_an_endless_frame_ends_when_the_store_is_full(bench):
     bench[bench.core.progress.overflow] = 1  # until a frame clears it, it is the last one's
     assert len(bench.play(LABEL + b"\4\x89" + b"\xff" * 20)) == len(LABEL) + 15

@@ -48,6 +48,16 @@ def group():
         each.close()
 
 
+def test_virtual_boards_begin_at_one_time_and_the_groups_is_that_of_the_furthest(group):
+    links = Noting(time=3), Noting(time=5)
+    both = group(*links, virtual=[True, True])
+    assert [link.time for link in links] == [5, 5]
+    links[0].time += 2
+    assert both.now() == 2
+    both.sleep_until(4)
+    assert [link.time for link in links] == [9, 9]
+
+
 def starts(*links):
     """The start and the lag of each link's latest frame."""
     return [link.calls[-1][-2:] for link in links]
