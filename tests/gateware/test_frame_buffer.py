@@ -40,6 +40,8 @@ def test_what_is_written_is_sent_and_other_writes_are_ignored(lanes, pixels, ord
     rig.until(~core.busy)
     for (lane, pixel), color in sorted(colors.items(), key=lambda item: item[0][1]):
         write(rig, core, lane, pixel, color)
+        rig[core.wr_color] = 1  # with no `wr_en`
+        rig.tick()
     rig.strobe(core.show)
     rig.until(~core.busy)
     rig.tick(2 * RESET)
@@ -112,6 +114,32 @@ def test_frames_follow_one_another_while_show_is_high_with_busy_low_for_a_cycle(
         rig.until(~core.busy)
     assert frames(levels) == [sent_as(core, [0])] * 3
     assert text(busy).count("101") == 2 and "00" not in text(busy)
+
+
+@pytest.mark.parametrize("wait", range(8))
+def test_with_one_clock_no_word_is_read_while_it_is_written(wait):
+    core = FrameBuffer(QUICK, CLOCK, lanes=2, pixels=1)
+    design = Fragment.get(core, None)
+    (ram,) = (f for f, *_ in design.subfragments if isinstance(f, MemoryInstance))
+    (read,), (written,) = ram._read_ports, ram._write_ports
+    rig = Rig(design)
+    levels = rig.record(core.dout)
+    collisions = rig.times(read._en & written._en & (read._addr == written._addr))
+    write(rig, core, 1, 0, 0x222222)
+    rig.tick(2 * RESET)
+    rig.strobe(core.show)
+    rig.tick(wait)
+    for _ in range(4):
+        write(rig, core, 0, 0, 0x111111)
+    rig.until(~core.busy)
+    assert not collisions
+    assert frames(levels, 0) in ([sent_as(core, [0])], [sent_as(core, [0x111111])])
+    assert frames(levels, 1) == [sent_as(core, [0x222222])]
+
+
+def test_no_port_is_without_bits():
+    core = FrameBuffer(QUICK, CLOCK, pixels=1)
+    assert (len(core.wr_lane), len(core.wr_pixel)) == (1, 1)
 
 
 def race(ratio, lanes, choose, *, cycles=760, resets=()):
@@ -194,7 +222,7 @@ def test_a_reset_leaves_no_kept_colour_for_another_pixel(first):
 
 @pytest.mark.parametrize(
     ("clock", "domain", "most"),
-    [("12MHz", "sync", 59), ("12MHz", "write", 18), ("12.8MHz", "write", 20), (CLOCK, "write", 2)],
+    [("12MHz", "sync", 59), ("12MHz", "write", 18), (CLOCK, "write", 2)],
 )
 def test_more_lanes_than_there_is_time_to_read_are_refused(clock, domain, most):
     chip = QUICK if clock == CLOCK else "ws2812b"

@@ -1,14 +1,15 @@
+# amaranth: UnusedElaboratable=no
 from random import Random
 
 import pytest
 
-from amaranth_ws2812.gateware import FrameRelay
+from amaranth_ws2812.gateware import FrameRelay, InputError
 from tests.gateware.rig import Rig
 
 
-def relay(frames, *, gap, pace, pixels=2):
+def relay(frames, *, gap, pace, pixels=2, order=None):
     """What comes out if items are `gap()` cycles apart, and bytes are taken every `pace`."""
-    core = FrameRelay("ws2812b", pixels=pixels)
+    core = FrameRelay("ws2812b", pixels=pixels, order=order)
     rig, output = Rig(core), core.output
     rig.drive(output.ready, lambda: rig.now % pace == 0)
     columns = rig.record(output.payload, when=output.valid & output.ready)
@@ -29,7 +30,18 @@ def relay(frames, *, gap, pace, pixels=2):
 def test_frames_pass_whole_up_to_the_strips_length_and_empty_ones_do_not():
     frames = [b"abcdef", b"", b"g", b"hijklmnopqrstuvwxyz", b"123"]
     assert relay(frames, gap=lambda: 12, pace=1) == [b"abcdef", b"g", b"hijklm", b"123"]
-    assert relay(frames, gap=lambda: 12, pace=1, pixels=1) == [b"abc", b"g", b"hij", b"123"]
+    assert relay(frames, gap=lambda: 12, pace=1, pixels=1, order="GRBW") == [
+        b"abcd",
+        b"g",
+        b"hijk",
+        b"123",
+    ]
+
+
+def test_it_has_one_lane_of_at_least_one_pixel():
+    assert FrameRelay("ws2812b", pixels=1).lanes == 1
+    with pytest.raises(InputError, match="a lane has 1 to 65536 pixels, not 0"):
+        FrameRelay("ws2812b", pixels=0)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -35,16 +35,16 @@ def test_a_frame_that_is_long_on_the_line_is_sent_once_and_not_asked_after():
     assert rig.kinds() == [FRAME]
 
 
-@pytest.mark.parametrize("slowdown", [1, 2])
-def test_an_emulator_is_given_the_time_of_all_that_it_has_not_answered(slowdown):
+@pytest.mark.parametrize(("slowdown", "lag"), [(1, 0), (2, 0), (2, 0.02)])
+def test_an_emulator_is_given_the_time_of_all_that_it_has_not_answered(slowdown, lag):
     rig, link = connected(1, 1000)
     rig.slowdown = slowdown
     rig.damage_next(vanished)
-    link.send(rig.frame(), CHIP)
+    link.send_packets(packed(rig.frame()), lag=lag)
     link.sleep_until(start := link.now() + 0.05)  # by our own clock, the frame's 30 ms are over
     link.confirm()
     asked = next(at for at, kind in rig.sent if kind == PING)
-    assert asked - start == pytest.approx({1: 0.32, 2: 0.3 + 2 * 0.05}[slowdown], abs=0.005)
+    assert asked - start == pytest.approx({1: 0.32, 2: 0.3 + 2 * (0.05 + lag)}[slowdown], abs=0.005)
 
 
 def test_a_frame_that_the_board_reports_as_damaged_is_sent_again_without_a_timeout():

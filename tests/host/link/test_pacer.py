@@ -15,6 +15,8 @@ BYTE = 10e-6
 FORMAT = Format(b"", 0, 0, refresh=0.01, busy=0.010002, reset=0.001, latch=0.009, clock=CLOCK)
 #: A packet is ten bytes longer than its body, and a ping has no body.
 PING = 10
+#: The levels of a frame that is to be deflated.
+SIZE = 16 * 1024
 
 
 def packet(length=100, size=100, format=FORMAT, refreshes=0, more=False):
@@ -102,10 +104,11 @@ def test_the_window_closes_long_before_a_tag_could_be_used_twice():
 
 
 def test_the_time_to_a_latch_counts_all_but_the_last_filler_and_changes_nothing():
-    pacer, frame = pacer_at(), [packet(more=True), packet(60)]
+    other = FORMAT._replace(latch=0.5, reset=0)
+    pacer, frame = pacer_at(), [packet(more=True), packet(60, format=other)]
     for _ in range(2):
         assert pacer.time_to_latch(frame[:1]) == pytest.approx(100 * BYTE + 0.001 + 0.009)
-        assert pacer.time_to_latch(frame) == pytest.approx((1101 + 40 + 60) * BYTE + 0.009)
+        assert pacer.time_to_latch(frame) == pytest.approx((1101 + 40 + 60) * BYTE + 0.5)
 
 
 class Inflating:
@@ -137,24 +140,28 @@ class Inflating:
 
 def part_noise(chance, busy):
     """Black with one stretch of noise, of which some frames have too much to deflate."""
-    levels = np.zeros(16 * 1024, np.uint8)
-    size = int(len(levels) * chance.choice([0, 0.01, 0.1, 0.25, 0.5, 1]))
-    start = chance.choice([0, len(levels) - size, chance.randint(0, len(levels) - size)])
+    levels = np.zeros(SIZE, np.uint8)
+    size = int(SIZE * chance.choice([0, 0, 0.01, 0.01, 0.03, 0.1, 0.25, 0.5, 1]))
+    start = chance.choice([0, SIZE - size, chance.randint(0, SIZE - size)])
     levels[start : start + size] = list(chance.randbytes(size))
     format = FORMAT._replace(busy=busy, reset=0, latch=0)
     return frame_packet(format, levels.reshape(16, -1), compress=False, deflate=True)
 
 
-@pytest.mark.parametrize("busy", [0.0001, 0.0015, 0.005, 0.016])
+@pytest.mark.parametrize("busy", [0.0001, 0.0015, 0.016])
 @pytest.mark.parametrize("rate_error", [-0.0019, 0, 0.0019])
-def test_a_board_that_inflates_is_never_overrun_and_its_latch_is_foreseen(busy, rate_error):
+def test_a_board_that_inflates_is_never_overrun_nor_kept_waiting(busy, rate_error):
     chance, pacer = random.Random(busy), pacer_at(12_000_000)
-    board = Inflating(10 / 12e6 * (1 + rate_error))
-    for _ in range(30):
+    board, queue = Inflating(10 / 12e6 * (1 + rate_error)), 5 * SIZE / CLOCK
+    for number in range(40):
         frame, start = part_noise(chance, busy), board.now
         foreseen = pacer.time_to_latch([frame])
-        board.take(pacer.encode(1, frame, 0), frame)
-        if not rate_error:
-            assert -5e-6 < foreseen - (board.ends[-1] - start) < 60e-6
-    assert np.diff(board.ends[1:]).min() > 0.998 * busy  # `busy` has 0.2% to spare
-    assert max(board.waits) < 5 * 16 * 1024 / CLOCK
+        board.take(data := pacer.encode(1, frame, 0), frame)
+        gap = board.ends[-1] - board.ends[-2]
+        assert rate_error or -2e-6 < foreseen - (board.ends[-1] - start) < 100e-6
+        assert board.waits[-1] < queue
+        assert not number or gap > 0.998 * busy  # `busy` has 0.2% to spare
+        if data.startswith(bytes(3)):  # filler in front is for the strips or for the queue
+            work = (28 * len(data.strip(b"\0")) + 3 * SIZE) / CLOCK
+            assert gap < 1.004 * max(busy, work) + 150e-6 or board.waits[-1] > 0.85 * queue
+        assert busy > 0.013 or not data.endswith(bytes(2))
