@@ -17,6 +17,7 @@ def relay(frames, *, gap, pace, pixels=2, order=None):
         end = {"end": 1, "partial": len(frame) % 2, "data": 0xEE}
         for item in *({"data": byte} for byte in frame), end:
             assert rig.send(core.input, item) == 0
+            rig[core.input.payload] = {"end": 1}  # which is not valid
             rig.tick(gap())
     rig.tick(20 * pace + 30)
     sent = [b""]

@@ -1,3 +1,5 @@
+from random import Random
+
 import pytest
 
 from amaranth_ws2812.gateware import Timing, get_chip
@@ -24,3 +26,22 @@ def test_a_read_may_take_the_stated_time_and_no_longer(late, pixels_sent):
     assert rig[scanner.busy] and rig.until(~scanner.busy) == 1
     wanted = [level for n in range(pixels_sent) for level in (10, 11, n)]
     assert text(levels).strip("0") == waveform(TIMING, wanted)
+
+
+@pytest.mark.parametrize(("lanes", "pixels"), [(2, 3), (3, 5), (5, 2)])
+def test_each_start_reads_every_lanes_pixel_in_turn_once(lanes, pixels):
+    scanner, random = Scanner(get_chip("ws2811"), TIMING, lanes=lanes, pixels=pixels), Random(0)
+    rig, address = Rig(scanner), scanner.address
+    read = rig.record(address.payload, when=address.valid & address.ready)
+    dones = rig.times(scanner.done)
+    rig.drive(address.ready, lambda: random.random() < 0.7)
+    rig.drive(scanner.color.valid, lambda: rig[address.valid & address.ready])
+    for _ in range(2):
+        rig.tick(30)
+        rig[scanner.start] = 1
+        rig.tick(40)  # a start during a frame is ignored
+        rig[scanner.start] = 0
+        rig.until(~scanner.busy)
+    rig.tick(30)
+    assert read == [lane * pixels + n for n in range(pixels) for lane in range(lanes)] * 2
+    assert len(dones) == 2

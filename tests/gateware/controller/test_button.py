@@ -4,6 +4,8 @@ import pytest
 from cobs import cobs
 
 from amaranth_ws2812.gateware.controller.button import PATTERN_BYTES, Button
+from amaranth_ws2812.gateware.link import TICKS_A_SECOND
+from bench.faults.frames import Frame
 from tests.gateware.rig import Rig
 from tests.wire import compress, frame_body
 
@@ -27,8 +29,8 @@ BLACK = packet([lane("")] * 7)
 
 
 class Bench(Rig):
-    def __init__(self, lanes=7):
-        super().__init__(core := Button(clock="48MHz", lanes=lanes))
+    def __init__(self, lanes=7, **options):
+        super().__init__(core := Button(clock="48MHz", lanes=lanes, **options))
         self.core, self.sent = core, self.times(core.sent)
         self[core.tick] = 1
 
@@ -110,3 +112,29 @@ def test_with_several_shows_a_short_press_asks_for_the_next_as_it_ends():
     assert bench.take() == b""
     bench.tick(3)
     assert (len(nexts), bench.sent, bench[core.asking], bench[core.testing]) == (1, nexts, 0, 0)
+
+
+def test_with_several_shows_a_long_press_sends_the_pattern_and_then_any_press_ends_it():
+    bench = Bench(1)
+    core, nexts = bench.core, bench.times(bench.core.next_show)
+    bench[core.several] = 1
+    bench.hold(1)
+    bench.hold(0)
+    bench.take()  # a short press, which must not be remembered
+    bench[core.pressed] = 1
+    assert bench.until(core.asking, 70_000) == pytest.approx(1.99 * TICKS_A_SECOND, abs=150)
+    assert (bench.take(), bench[core.busy]) == (packet([lane("123")]), 0)
+    bench.hold(0)
+    assert not bench[core.asking]
+    bench.hold(1)
+    assert bench.take() == packet([lane("")])
+    bench.hold(0)
+    assert len(nexts) == 1
+
+
+def test_with_deflate_the_pattern_is_the_same_frame():
+    bench = Bench(deflate=True)
+    bench.hold(1)
+    deflated, masks = (cobs.decode(each[:-1])[:-4] for each in (bench.take(), PATTERN))
+    assert deflated[:2] == b"\x22\0"
+    assert Frame.read(deflated[0], deflated[2:]) == Frame.read(masks[0], masks[2:]) is not None

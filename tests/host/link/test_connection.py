@@ -1,5 +1,7 @@
 """Finding a board and a rate, as "What our host does" in docs/cores/link.md tells it."""
 
+from itertools import chain
+
 import pytest
 from cobs import cobs
 
@@ -282,3 +284,40 @@ def test_another_protocol_is_refused():
     port.report(version=2)
     with pytest.raises(Error, match="speaks protocol 2 and this program 1"):
         connection.poll()
+
+
+def test_a_rate_that_fails_is_left_by_a_knock():
+    Connection(port := failing_above(6_000_000), None).connect()
+    tries = [[(BASE, RATE), (baud, PING), (BASE, PING)] for baud in (12e6, 12e6, 6e6)]
+    assert [each[:2] for each in port.sent[1:]] == [*chain(*tries)][:-1]
+
+
+def test_a_frame_has_not_arrived_just_because_the_one_before_has():
+    port, connection = connected()
+    for _ in range(2):
+        (tag,) = connection.begin_frame(1, complete=True)
+        assert not connection.frame_arrived
+        port.report(seen=tag, shown=tag)
+        connection.poll()
+        assert connection.frame_arrived
+
+
+def test_a_frame_that_was_never_answered_is_forgotten_when_its_tag_comes_round():
+    _, connection = connected()
+    connection.begin_frame(2, complete=True)
+    for _ in range(253):
+        connection.new_tag()
+    for _ in range(3):
+        connection.ask(PING)
+    assert connection.frames_shown == 0
+
+
+def test_errors_from_before_connecting_or_a_reset_are_no_damage(caplog):
+    connection = Connection(port := Scripted(), None)
+    port.report(crc_errors=7, shown=200)
+    connection.connect()
+    connection.note_damage()
+    port.report(crc_errors=0, shown=0)
+    connection.poll()
+    connection.note_damage()
+    assert (connection.resets, caplog.messages) == (1, [])
