@@ -1,5 +1,7 @@
 """Where the finder has labels read. test_several_shows.py has it in a whole board."""
 
+import pytest
+
 from amaranth_ws2812.gateware.controller.show_finder import ShowFinder
 from tests.gateware.rig import Rig
 
@@ -55,6 +57,35 @@ def test_a_first_label_that_fails_is_tried_before_each_page_and_after_an_entry()
     bench.strobe(bench.core.again)
     assert (bench.place(), bench.bad(), bench.good()) == ("first", 0, (0, "first"))
     assert (bench.bad(), bench.good(), bench[bench.core.stored]) == (0, (1, 0), 1)
+
+
+def test_the_search_ends_with_the_flashs_16_mib_and_goes_on_among_the_entries():
+    bench = Bench()
+    bench.good()
+    assert not bench[bench.core.found]
+    bench[bench.core.bad] = 1
+    assert bench.until(bench.core.exhausted, 20_000) == pytest.approx(15 * 1024, abs=3)
+    bench[bench.core.bad] = 0
+    bench.strobe(bench.core.again)
+    assert (bench.place(), bench[bench.core.exhausted]) == (START, 0)
+
+
+def test_an_entry_whose_black_frames_fail_is_no_longer_found():
+    bench = Bench()
+    bench.good()
+    bench.good(0)
+    assert (bench.bad(), bench[bench.core.found]) == (START + PAGE, 0)
+
+
+def test_with_no_first_label_only_an_entry_that_is_trusted_counts_as_stored():
+    bench = Bench()
+    core = bench.core
+    bench.bad()
+    bench.strobe(core.again)
+    assert (bench.place(), bench.bad(), bench.good(1)) == ("first", 0, (0, "first"))
+    assert (bench[core.stored], bench[core.several]) == (0, 0)
+    assert (bench.bad(), bench.good(1)) == (0, (0, PAGE))
+    assert (bench[core.stored], bench[core.several]) == (1, 1)
 
 
 def test_browsing_stops_at_any_entry_and_plays_none():

@@ -238,6 +238,41 @@ def test_one_of_several_shows_begins_with_its_black_frames_and_loops_without_the
     assert bench.play(entry(0) + FRAME) == entry(0) + FRAME
 
 
+def test_the_shows_own_first_frame_waits_for_its_time_and_may_begin_with_any_byte(bench):
+    find_the_entries(bench)
+    bench.play(entry(0) + FRAME + b"\0")
+    bench.next_read()
+    bench.play(entry(0))
+    bench.next_read()
+    bench[bench.core.due] = 0
+    assert bench.offer(0xFF)
+    assert bench.play(FRAME) == FRAME[:-1]
+
+
+def test_a_frame_that_is_read_again_keeps_its_place_though_the_entry_has_an_address(bench):
+    find_the_entries(bench)
+    bench.play(entry(0) + FRAME + BAD_FRAME)
+    bench.next_read()
+    bench.play(entry(0))
+    assert bench.next_read() == (0, len(entry(0) + FRAME))
+
+
+def test_the_next_show_is_chosen_and_a_host_can_browse_while_none_may_start(bench):
+    core = bench.core
+    find_the_entries(bench)
+    bench[core.start] = 0
+    bench.strobe(core.stop)
+    bench[bench.flash.idle] = 1
+    bench.strobe(core.next_show)
+    assert (bench[core.chosen], bench[core.busy]) == (1, 0)
+    for _ in range(2):
+        bench.strobe(core.progress.browse)
+        assert bench[core.busy]
+        assert bench.until(bench.flash.run) == 1
+        bench.strobe(core.stop)
+        assert not bench[core.busy]
+
+
 def test_only_the_first_black_frame_does_not_wait_for_the_frame_on_the_strips(bench):
     find_the_entries(bench)
     bench[bench.core.due] = 0

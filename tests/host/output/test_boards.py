@@ -3,6 +3,7 @@
 import time
 from contextlib import ExitStack, closing
 from threading import Event, current_thread
+from threading import enumerate as threads
 from unittest.mock import Mock
 
 import numpy as np
@@ -323,6 +324,98 @@ def test_closed_boards_take_no_frames(install):
         lights.send(1, 1)
 
 
+def blending(install, pixels=1, **settings):
+    """16-bit strips, which the host has to blend. They are 0.04 s on their way from 0 to 200."""
+    lights = install([{"pixels": pixels}], chip="ucs8903", blend=True, **settings)
+    assert lights.send(*[0] * pixels) == [[(0, 0)]]
+    return lights, lights.send(*[200] * pixels, seconds=0.04)[0]
+
+
+def greys(lights):
+    return [each if isinstance(each, str) else each[0] for each in lights.asked()[0]]
+
+
+def test_the_hosts_blend_has_a_step_each_10_ms_while_the_program_sleeps(install):
+    lights, first = blending(install)
+    lights.boards.sleep_until(0.025)
+    assert (first, greys(lights), lights.boards.now()) == ([(50, 0.01)], [100, 150], 0.025)
+    lights.boards.confirm()
+    assert greys(lights) == ["confirm"]
+    lights.boards.confirm(faded=True)
+    assert (greys(lights), lights.boards.now()) == ([200, "flush"], pytest.approx(0.03))
+
+
+def test_a_frame_that_comes_early_is_faded_to_from_the_last_step(install):
+    lights, _ = blending(install)
+    assert lights.send(10, seconds=0.02) == [[(30, 0.01)]]
+
+
+def test_its_steps_come_no_faster_than_the_strips_take_them(install):
+    ((_, step),) = blending(install, pixels=300)[1]
+    assert step == pytest.approx(300 * 48 * 1.25e-6, rel=0.1)
+
+
+@pytest.mark.parametrize(("at_once", "rest"), [(False, [100, 150, 200]), (True, [200])])
+def test_a_blend_that_was_finished_is_not_faded_from(install, at_once, rest):
+    lights, _ = blending(install)
+    for expected in rest, []:
+        lights.boards.finish_blend(at_once=at_once)
+        assert greys(lights) == expected
+    assert lights.send(8, seconds=1) == [[(8, 0)]]
+
+
+def test_closing_ends_a_blend_at_once_and_has_that_confirmed(install):
+    lights, _ = blending(install)
+    lights.boards.close()
+    assert greys(lights) == [200, "confirm"]
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_a_frame_that_the_host_blends_can_warn_too(install, quiet, caplog):
+    lights = install([ONE], chip="ucs8903", blend=True, brightness=0)
+    lights.boards.send(lights.config, lights.colors(9), 1, quiet=quiet)
+    assert ("turns a lit picture black" in caplog.text) != quiet
+
+
+@pytest.mark.parametrize(
+    ("ports", "chip", "blends"),
+    [
+        (["sim"], "ucs8903", 0),
+        (["a"], "ws2812b", 0),
+        (["a"], "ucs8903", 1),
+        (["a", "sim"], "ucs8903", 1),
+    ],
+)
+def test_only_real_boards_need_a_thread_to_blend_and_no_thread_outlasts_them(
+    install, ports, chip, blends
+):
+    before = set(threads())
+    lights = install([ONE | {"port": port} for port in ports], port=None, chip=chip, blend=True)
+    assert [thread.daemon for thread in set(threads()) - before] == [True] * blends
+    lights.confirm()
+    lights.boards.close()
+    assert set(threads()) <= before
+
+
+def test_a_frame_cancels_a_fade_that_was_prepared_and_so_does_darkness(install):
+    lights = install([ONE], [link := StandIn(HOLDS_ONE_LED)])
+    for cancel in lambda: lights.send(1), lambda: lights.fade(1):
+        link.status = HOLDS_ONE_LED
+        assert lights.fade(9)
+        link.status = ICEBREAKER
+        cancel()
+        lights.asked()
+        lights.boards.fade(1)
+        assert lights.asked() == [[]]
+
+
+def test_light_from_elsewhere_makes_the_load_unknown(install):
+    lights = install(max_current=LIMIT)
+    lights.show(0, 0)
+    lights.boards.note_unknown_light()
+    assert lights.boards.has_unknown_load
+
+
 REAL = [{"pixels": 1, "port": "a"}, {"pixels": 1, "port": "b"}]
 
 
@@ -383,6 +476,17 @@ def test_the_thread_that_blends_never_uses_a_link_while_the_program_does(install
     setattr(link, slow, slow_for_the_program)
     call(lights)
     assert "alone" in link.asked and "disturbed" not in link.asked
+
+
+def test_if_a_board_fails_during_a_blend_the_thread_takes_the_others_to_its_end(install):
+    failing, ended = RealTime(), Event()
+    lights = install(REAL, [failing, other := RealTime()], port=None, chip="ucs8903", blend=True)
+    failing.wait_for_answers = Mock(side_effect=Error("unplugged"))
+    other.send_packets = lambda packets, *_: packets[0][0] == 255 and ended.set()
+    for grey in 0, 255:
+        with pytest.raises(Error):
+            lights.boards.send(lights.config, lights.colors(grey, grey), 600)
+    assert ended.wait(20)
 
 
 def test_the_program_never_uses_a_link_while_the_thread_that_blends_does(install):

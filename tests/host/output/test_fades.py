@@ -5,6 +5,7 @@ import pytest
 
 from amaranth_ws2812.host import Display
 from amaranth_ws2812.host.installation.config import load_config
+from amaranth_ws2812.host.installation.pipeline import LinearLight
 from amaranth_ws2812.host.output import display, fades
 
 
@@ -97,3 +98,21 @@ def test_a_board_that_fades_in_straight_lines_is_steered_along_a_curve(
     done = np.arange(1, corrections + 1) / corrections
     curve = (1 - done) ** 2 if color == "black" else 1 - (3 * done**2 - 2 * done**3)
     assert left == pytest.approx(curve, abs=1e-9)
+
+
+def stored_steps(frames, step):
+    lights = ((LinearLight(np.array(level, float)), seconds) for level, seconds in frames)
+    return [(float(light.planes), seconds) for light, seconds in fades.in_steps(lights, step)]
+
+
+def test_a_stored_frame_fades_in_over_its_own_time_and_the_first_from_the_last():
+    steps = stored_steps([(0, 1), (90, 0.8), (40, 0.1)], 0.25)
+    levels, seconds = zip(*steps, strict=True)
+    assert levels == pytest.approx([0, 30, 60, 90, 40, 30, 20, 10])
+    assert seconds == pytest.approx([0.25, *[0.8 / 3] * 3, 0.1, *[0.25] * 3])
+    assert stored_steps([], 0.25) == []
+
+
+def test_a_slow_stored_fade_has_a_step_for_each_level_at_most():
+    steps = stored_steps([(0, 0.01), (255, 600)], 0.01)
+    assert [level for level, _ in steps] == pytest.approx(range(256))

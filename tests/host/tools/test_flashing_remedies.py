@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from serial.tools import list_ports
 
-from amaranth_ws2812.boards import build, remedies
+from amaranth_ws2812.boards import BOARDS, build, remedies
 from amaranth_ws2812.host.link import usb
 from amaranth_ws2812.host.link.session import Link
 from amaranth_ws2812.host.link.sim_port import SimPort
@@ -205,3 +205,9 @@ def test_an_upduinos_swapped_labels(install, run, monkeypatch, tmp_path, command
     monkeypatch.chdir(tmp_path)
     result = run(f"{command} --design pixel --board {board}", listed.UPDUINO + listed.LINUX)
     assert (result.status, "GND and 12M are swapped" in result.err) == (0, warns)
+
+
+@pytest.mark.parametrize("system", ["linux", "darwin", "win32"])
+def test_only_windows_takes_a_serial_port_away(system, monkeypatch):
+    monkeypatch.setattr(remedies, "sys", SimpleNamespace(platform=system))
+    assert remedies.loses_serial_port(BOARDS["upduino"]) == (system == "win32")
