@@ -273,6 +273,23 @@ def test_the_next_show_is_chosen_and_a_host_can_browse_while_none_may_start(benc
         assert not bench[core.busy]
 
 
+def test_black_frames_are_not_repeated_after_a_failure_but_are_for_the_next_show(bench):
+    find_the_entries(bench)
+    for contents in entry(0) + FRAME + b"\0", entry(0), BAD_FRAME:
+        bench.play(contents)
+        bench.next_read()
+    assert bench.play(entry(0) + FRAME) == entry(0)
+    assert bench.next_read() == (0, ADDRESS - START)
+    bench.play(FRAME + b"\0")
+    bench.next_read()
+    bench.strobe(bench.core.next_show)
+    bench.play(entry(0))
+    assert bench.next_read() == (0, PAGE)
+    assert bench.play(entry(1) + FRAME) == entry(1) + FRAME
+    bench.play(b"\0")
+    assert bench.report() == ["stored"]
+
+
 def test_only_the_first_black_frame_does_not_wait_for_the_frame_on_the_strips(bench):
     find_the_entries(bench)
     bench[bench.core.due] = 0

@@ -214,6 +214,18 @@ def test_a_long_wait_is_announced_first(install, monkeypatch, caplog, name, size
     assert said == [f"Programming with {name}{estimate}"]
 
 
+def test_a_ulx3s_is_slow_with_any_programmer(install):
+    install("openFPGALoader")
+    assert flashing.find_programmer(BOARDS["ulx3s"]).seconds(480_000) == 60
+
+
+def test_a_board_behind_an_adapter_is_not_asked_on_its_own_port(install, monkeypatch):
+    install("iceprog")
+    monkeypatch.setattr(flashing.Link, "open", lambda _: pytest.fail("the port was opened"))
+    board = replace(BOARDS["icebreaker"], uart_pins=("4", "2"))
+    assert flashing.ask_board(board, None) is None
+
+
 @pytest.mark.parametrize(
     ("command", "during", "words"),
     [

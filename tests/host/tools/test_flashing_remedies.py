@@ -159,7 +159,7 @@ def test_how_to_get_access(install, run, system, options, ports, words, not_word
 
 
 @pytest.mark.parametrize("board", ["upduino", "ulx3s"])
-@pytest.mark.parametrize("restored_at", [30, 90])
+@pytest.mark.parametrize("restored_at", [3, 30, 90])
 def test_a_port_that_zadig_took_away(install, run, monkeypatch, board, restored_at):
     clock, connect = [0], Link.open
 
@@ -174,7 +174,7 @@ def test_a_port_that_zadig_took_away(install, run, monkeypatch, board, restored_
     install("openFPGALoader")
     assert "if Zadig took it away" in run(f"flash --board {board}", [], "win32").refusal(1)
     result = run(f"flash --board {board} --port COM6", [], "win32")
-    assert "does not answer yet; restore FTDI's driver" in result.err
+    assert ("does not answer yet; restore FTDI's driver" in result.err) == (restored_at > 6)
     if restored_at < 60:
         assert "the new gateware answers" in result.out
     else:
@@ -187,7 +187,8 @@ def test_a_port_that_zadig_took_away(install, run, monkeypatch, board, restored_
 )
 def test_no_board_is_said_before_the_build(install, run, system, options):
     install("iceprog")
-    assert "no board found; plug it in" in run(f"flash {options}", [], system).refusal(1)
+    refusal = run(f"flash {options}", [], system).refusal(1)
+    assert "no board found; plug it in" in refusal and "Zadig" not in refusal
     assert not run.before
 
 
