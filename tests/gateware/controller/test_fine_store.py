@@ -142,3 +142,11 @@ def test_the_rams_are_as_large_as_an_ultraplus_has_them_and_need_one_port():
     for halves in 1, 2, 3:
         rig[pair.back.write] = halves
         rig.tick()
+
+
+def test_a_rewind_of_a_packet_that_has_no_buffer_leaves_the_waiting_frame_whole():
+    bench = Bench()
+    bench.write(levels := levels_of(5))
+    bench.strobe(bench.writer.bytes.valid, bench.writer.rewind)
+    bench.tick(3)
+    assert bench.read(bench.reader.next) == levels

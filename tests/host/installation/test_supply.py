@@ -147,3 +147,30 @@ class SteepResponse:
     def codes(self, light):
         self.last = light.max()
         return (light > 255 * self.share).astype(float)
+
+
+def test_leds_in_series_are_found_on_any_lane():
+    frame = np.uint8([[9, 9, 9], [1, 5, 2]])
+    loads = supply({}, {"chip": "ws2815"}).loads([frame], [0], False)
+    assert loads.tolist() == pytest.approx([27, 5])
+
+
+@pytest.mark.parametrize("bits", [0, 2])
+def test_a_16_bit_level_is_two_whole_bytes_and_counts_once(bits):
+    wide, levels = supply({"chip": "ucs8903"}), [0x0102, 0x80FE, 0xFF00]
+    light = np.repeat(np.array(levels) - 0.3, 2) / 257
+    assert limited(wide, light, bits=bits) == [[1, 2, 0x80, 0xFE, 0xFF, 0]]
+    frame = np.uint8([[0, 255, 128, 128, 0, 0]])
+    assert wide.loads([frame], [0], False).tolist() == pytest.approx([255 / 257 + 128])
+
+
+def test_a_cap_holds_though_the_other_limits_are_far_away():
+    capped = supply({}, {}, max_current=1000).capped(np.arange(2), np.array([30.0, 900.0]))
+    assert limited(capped, [50] * 3, [50] * 3) == [[10] * 3, [50] * 3]
+
+
+def test_further_leds_count_with_their_light_but_change_no_share():
+    short = supply({}, max_current=1 + 60)
+    longer = short.with_longer_runs(load_config(None, {"pixels": 2, "channel_current": 255}).layout)
+    assert limited(longer, [50] * 6) == [[10] * 6]
+    assert (longer.idle, longer.weights.tolist()) == (1, [pytest.approx(3 * 255)])

@@ -218,3 +218,10 @@ def test_a_board_that_keeps_falling_silent_gets_a_lower_rate():
         knock(rig)
         stream(rig, link, 1)
     assert link.baud == 6_000_000
+
+
+def test_a_frame_that_is_given_a_start_is_written_then_and_only_once():
+    rig, link = connected()
+    link.send_packets(packed(levels := rig.frame()), start=(start := link.now() + 0.01))
+    link.sleep_until(start + 0.002)
+    assert rig.shown == [levels.tobytes()] and rig.times[0] > start
