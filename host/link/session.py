@@ -199,10 +199,10 @@ class Link(AbstractContextManager["Link"]):
         """Return when the board has answered enough for another frame to be sent."""
         self._if_present(self._await_window)
 
-    def wait(self) -> None:
-        """Return when a new frame would go out at once, and not queue behind another."""
+    def wait(self, ahead: float = AHEAD) -> None:
+        """Return when a frame that takes `ahead` seconds to make would not queue behind another."""
         self.wait_for_answers()
-        self.sleep_until(self.line_free - AHEAD if self.present else self.now() + _ABSENT_PAUSE)
+        self.sleep_until(self.line_free - ahead if self.present else self.now() + _ABSENT_PAUSE)
 
     def sleep_until(self, moment: float) -> None:
         """Sleep, pinging often enough that the board's watchdog does not expire."""

@@ -69,6 +69,9 @@ class Boards:
         self._lock = threading.RLock()
         self._warnings = BlackoutWarnings()
         self._blend = HostBlend()
+        # The seconds that the last frame's packets took to make. If the next were not begun that
+        # much earlier, the lines would stand idle meanwhile.
+        self._encoding = 0.0
         # What `prepare_fade` found for each board. It holds until the next frame.
         self._fade_ends: dict[int, Levels] = {}
         # The last frame, if absent boards left it dimmed or unsent, and how many were absent.
@@ -132,7 +135,7 @@ class Boards:
     @_exclusive
     def wait(self) -> None:
         """Block until a frame sent now would not queue behind another."""
-        self._group.wait()
+        self._group.wait(self._encoding)
 
     @_exclusive
     def sleep_until(self, seconds: float) -> None:
@@ -276,12 +279,16 @@ class Boards:
         if len(self.encoders) < len(self.links):  # look for the boards that have never been there
             self._group.each(lambda n, link: None if n in self.encoders else link.confirm())
             self._set_up_new_boards()
+        began = self.now()
         for step in self._supply.steps(config, colors, seconds, self._present, warnings):
-            self._transmit(step)
+            frames = self._outgoing(step)
+            self._encoding = self.now() - began
+            self._group.send(frames)
             if not step.preliminary:
                 self.levels = step.levels
             if step.confirm:
                 self._confirm_each(faded=True)
+            began = self.now()
         if self._supply.dimmed and not self._to_resend:
             log.warning(
                 "The strips of the missing board may still be lit, so the others get only what "
@@ -291,7 +298,7 @@ class Boards:
         if self._supply.dimmed or len(self.encoders) < len(self.links):
             self._to_resend = config, colors, max(1, len(self.absent))
 
-    def _transmit(self, step: Step) -> None:
+    def _outgoing(self, step: Step) -> dict[int, Outgoing]:
         frames = {}
         for index, encoder in self.encoders.items():
             order, first, last = step.parts[index]
@@ -302,7 +309,7 @@ class Boards:
                 )
                 # The link is also given the packets of an earlier step, in case it must resend.
                 frames[index] = Outgoing(packets[:last], encoder.timeout, skip=first)
-        self._group.send(frames)
+        return frames
 
     def _confirm_each(self, *, faded: bool) -> None:
         """Have every board confirm what it was sent, and tell the shared supply."""

@@ -55,16 +55,17 @@ class LinkGroup:
     def sleep_until(self, seconds: float) -> None:
         self._sleep([epoch + seconds for epoch in self._epochs])
 
-    def wait(self) -> None:
-        """Block until a frame sent now would not queue behind another."""
+    def wait(self, encoding: float = 0) -> None:
+        """Block until a frame that takes so long in `encoding` would not queue behind another."""
+        ahead = AHEAD + encoding
         if not (self._latch_together and all(link.present for link in self._links)):
-            self.each(lambda _, link: link.wait())
+            self.each(lambda _, link: link.wait(ahead))
             return
         # A board whose packets are held back must not keep the others' lines waiting.
         self.each(lambda _, link: link.wait_for_answers(), overlap=False)
         self._has_read_answers = True
         first_free = min(link.line_free for link in self._links)
-        self._sleep([first_free - AHEAD] * len(self._links))
+        self._sleep([first_free - ahead] * len(self._links))
 
     def send(self, frames: dict[int, Outgoing]) -> None:
         """Send each of these boards its frame, so that they latch together if they can."""

@@ -45,8 +45,8 @@ class StandIn:
     def wait_for_answers(self):
         pass
 
-    def wait(self):
-        pass
+    def wait(self, ahead):
+        self.ahead = ahead
 
     def confirm(self):
         self.asked.append("confirm")
@@ -315,6 +315,23 @@ def test_a_failure_of_one_board_is_raised_when_the_others_have_finished(install)
     with pytest.raises(Error, match="unplugged"):
         lights.boards._group.each(action)
     assert done == [1]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_waiting_ends_as_much_earlier_as_the_last_frame_took_to_encode(install, monkeypatch, count):
+    lights, packets = install([ONE] * count), FrameEncoder.packets
+    first = lights.links[0]
+
+    def slowly(*arguments, **options):
+        first.time += 0.005
+        return packets(*arguments, **options)
+
+    monkeypatch.setattr(FrameEncoder, "packets", slowly)
+    lights.send(*[1] * count)
+    for link in lights.links:
+        link.line_free = 1
+    lights.boards.wait()
+    assert (first.ahead if count == 1 else 1 - first.time) == pytest.approx(0.002 + 0.005 * count)
 
 
 def test_closed_boards_take_no_frames(install):

@@ -93,7 +93,7 @@ def test_boards_that_cannot_be_in_step_each_keep_their_own_time(group, virtual):
     both.wait()
     both.send(dict.fromkeys(range(len(links)), FRAME))
     for link in links:
-        assert link.calls == [("wait",), ("send_packets", [1], None, 0, None, 0)]
+        assert link.calls == [("wait", AHEAD), ("send_packets", [1], None, 0, None, 0)]
 
 
 def test_waiting_ends_just_before_the_first_line_is_free_unless_a_board_is_absent(group):
@@ -105,7 +105,7 @@ def test_waiting_ends_just_before_the_first_line_is_free_unless_a_board_is_absen
     ] * 2
     links[1].present = False
     both.wait()
-    assert [link.calls[2:] for link in links] == [[("wait",)]] * 2
+    assert [link.calls[2:] for link in links] == [[("wait", AHEAD)]] * 2
 
 
 def test_the_answers_are_read_once_for_each_frame(group):
