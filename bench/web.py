@@ -117,6 +117,8 @@ def main() -> None:
     else:
         print("chromium is not installed, so drawing is not measured")
     with Display(config, reconnect=True) as display:
+        display.fill("red")  # under a shared limit, the first frame waits for black to be confirmed
+        display.flush()
         print(f"{'without --web':21}{play(OutputLoop(display))}")
         for name, case in cases.items():
             print(f"{name:21}{with_page(display, *case)}")
