@@ -48,6 +48,23 @@ def test_the_shortest_form_is_sent_and_an_independent_reader_gets_the_frame(kind
         assert len(best.body) == min(len(masks.body), deflated)
 
 
+@pytest.mark.parametrize("length", [300, 3000])
+def test_a_stored_packet_is_deflated_only_if_that_saves_32_bytes_and_is_read_no_later(length):
+    """A byte from the flash takes 40 cycles, and one that is inflated 3."""
+    format, outcomes = frame_format(CHIP, WAVEFORM, 1, length), set()
+    for noisy in range(length * 2 // 3, length, length // 120):
+        levels = np.zeros((1, length), np.uint8)
+        levels[0, :noisy] = levels_of(streams.noise, 0, 1, noisy)
+        plain, live, stored = (
+            frame_packet(format, levels, compress=False, deflate=n > 0, stored=n > 1)
+            for n in range(3)
+        )
+        saved = len(plain.body) - len(live.body)
+        outcomes.add(is_worth_it := saved > 32 and 40 * saved > 3 * len(plain.body))
+        assert stored == (live if is_worth_it else plain)  # a host may send a stored packet too
+    assert outcomes == {False, True}
+
+
 def test_no_stream_is_sent_with_a_block_that_zlib_stored(monkeypatch):
     """zlib stores noise whose start is still in its window: at first, or as a short last block."""
     monkeypatch.setattr(packets, "_is_noise", lambda _: False)
