@@ -1,118 +1,19 @@
 """What `Boards` asks of its links, and in which order. Stand-ins for the links write it down."""
 
 import time
-from contextlib import ExitStack, closing
-from threading import Event, current_thread
-from threading import enumerate as threads
+from threading import Event
 from unittest.mock import Mock
 
-import numpy as np
 import pytest
 
 from amaranth_ws2812.gateware import Error, InputError
-from amaranth_ws2812.host.installation.config import load_config
-from amaranth_ws2812.host.link.session import Link
-from amaranth_ws2812.host.output.boards import Boards
 from amaranth_ws2812.host.output.encoder import FrameEncoder
+from tests.host.output.stand_ins import HOLDS_ONE_LED, ONE, REAL, StandIn
 from tests.host.output.test_smooth_light import ICEBREAKER, ICESTICK
 
-ONE = {"pixels": 1}
 TWO_GROUPS = {"strip": [ONE, {"pixels": 1, "chip": "xl-3535"}]}
 #: Each LED draws 1 mA, and 3 mA more for each level of grey. So two share 200 levels.
 LIMIT = 2 + 600
-HOLDS_ONE_LED = ICEBREAKER._replace(lit=1, held_lanes=1, held_channels=3)
-
-
-class StandIn:
-    """A link. `asked` has what it was asked to do, and each frame as `(greys, seconds)`."""
-
-    def __init__(self, status=ICEBREAKER, present=True, time=0):
-        self.status, self.present, self.time, self.asked = status, present, time, []
-        self.line_free = 0
-
-    def time_to_latch(self, packets):
-        return 0
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        pass
-
-    def send_packets(self, packets, timeout, skip=0, start=None, lag=0):
-        self.asked += packets[skip:]
-
-    def wait_for_answers(self):
-        pass
-
-    def wait(self, ahead):
-        self.ahead = ahead
-
-    def confirm(self):
-        self.asked.append("confirm")
-
-    def flush(self):
-        self.asked.append("flush")
-
-    def refresh(self):
-        self.asked.append("refresh")
-
-    def now(self):
-        return self.time
-
-    def sleep_until(self, moment):
-        self.time = max(self.time, moment)
-
-
-class Installation:
-    def __init__(self, stack, tables, links, settings):
-        settings = {"port": "sim", "gamma": 1, "channel_current": 255, "board": tables, **settings}
-        self.config, self.links = load_config(None, settings), links
-        self.after_each = Mock()
-        self.boards = Boards(self.config, links.__getitem__, self.after_each)
-        stack.enter_context(closing(self.boards))
-
-    def colors(self, *greys):
-        return np.uint8(greys).repeat(3).reshape(-1, 3)
-
-    def asked(self):
-        """What each link was asked since the last call."""
-        asked = [link.asked for link in self.links]
-        for link in self.links:
-            link.asked = []
-        return asked
-
-    def send(self, *greys, seconds=0):
-        self.boards.send(self.config, self.colors(*greys), seconds)
-        return self.asked()
-
-    def confirm(self, **options):
-        self.boards.confirm(**options)
-        return self.asked()
-
-    def show(self, *greys):
-        self.send(*greys)
-        self.confirm()
-
-    def fade(self, *greys):
-        return self.boards.prepare_fade(self.config, self.colors(*greys))
-
-
-@pytest.fixture
-def install(monkeypatch):
-    def packets(encoder, wire, seconds, order=(), preliminary=False):
-        groups = [encoder.lane_groups[n] for n in order]
-        return [
-            (*wire[lanes, 0].tolist(), seconds) + ("preliminary",) * preliminary for lanes in groups
-        ]
-
-    monkeypatch.setattr(Link, "open", lambda link, baud: link)
-    monkeypatch.setattr(FrameEncoder, "packets", packets)
-    monkeypatch.setattr(FrameEncoder, "fading_packet", lambda _, end, seconds: (end[0, 0], seconds))
-    with ExitStack() as stack:
-        yield lambda tables=(ONE, ONE), links=None, **settings: Installation(
-            stack, list(tables), links or [StandIn() for _ in tables], settings
-        )
 
 
 def test_without_a_shared_limit_a_frame_goes_out_at_once_and_once(install):
@@ -341,79 +242,6 @@ def test_closed_boards_take_no_frames(install):
         lights.send(1, 1)
 
 
-def blending(install, pixels=1, **settings):
-    """16-bit strips, which the host has to blend. They are 0.04 s on their way from 0 to 200."""
-    lights = install([{"pixels": pixels}], chip="ucs8903", blend=True, **settings)
-    assert lights.send(*[0] * pixels) == [[(0, 0)]]
-    return lights, lights.send(*[200] * pixels, seconds=0.04)[0]
-
-
-def greys(lights):
-    return [each if isinstance(each, str) else each[0] for each in lights.asked()[0]]
-
-
-def test_the_hosts_blend_has_a_step_each_10_ms_while_the_program_sleeps(install):
-    lights, first = blending(install)
-    lights.boards.sleep_until(0.025)
-    assert (first, greys(lights), lights.boards.now()) == ([(50, 0.01)], [100, 150], 0.025)
-    lights.boards.confirm()
-    assert greys(lights) == ["confirm"]
-    lights.boards.confirm(faded=True)
-    assert (greys(lights), lights.boards.now()) == ([200, "flush"], pytest.approx(0.03))
-
-
-def test_a_frame_that_comes_early_is_faded_to_from_the_last_step(install):
-    lights, _ = blending(install)
-    assert lights.send(10, seconds=0.02) == [[(30, 0.01)]]
-
-
-def test_its_steps_come_no_faster_than_the_strips_take_them(install):
-    ((_, step),) = blending(install, pixels=300)[1]
-    assert step == pytest.approx(300 * 48 * 1.25e-6, rel=0.1)
-
-
-@pytest.mark.parametrize(("at_once", "rest"), [(False, [100, 150, 200]), (True, [200])])
-def test_a_blend_that_was_finished_is_not_faded_from(install, at_once, rest):
-    lights, _ = blending(install)
-    for expected in rest, []:
-        lights.boards.finish_blend(at_once=at_once)
-        assert greys(lights) == expected
-    assert lights.send(8, seconds=1) == [[(8, 0)]]
-
-
-def test_closing_ends_a_blend_at_once_and_has_that_confirmed(install):
-    lights, _ = blending(install)
-    lights.boards.close()
-    assert greys(lights) == [200, "confirm"]
-
-
-@pytest.mark.parametrize("quiet", [False, True])
-def test_a_frame_that_the_host_blends_can_warn_too(install, quiet, caplog):
-    lights = install([ONE], chip="ucs8903", blend=True, brightness=0)
-    lights.boards.send(lights.config, lights.colors(9), 1, quiet=quiet)
-    assert ("turns a lit picture black" in caplog.text) != quiet
-
-
-@pytest.mark.parametrize(
-    ("ports", "chip", "blends"),
-    [
-        (["sim"], "ucs8903", 0),
-        (["a"], "ws2812b", 0),
-        (["a"], "ucs8903", 1),
-        (["a", "sim"], "ucs8903", 1),
-    ],
-)
-def test_only_real_boards_need_a_thread_to_blend_and_no_thread_outlasts_them(
-    install, ports, chip, blends
-):
-    before = set(threads())
-    lights = install([ONE | {"port": port} for port in ports], port=None, chip=chip, blend=True)
-    assert [thread.daemon for thread in set(threads()) - before] == [True] * blends
-    lights.confirm()
-    lights.boards.close()
-    assert set(threads()) <= before
-
-
 def test_a_frame_cancels_a_fade_that_was_prepared_and_so_does_darkness(install):
     lights = install([ONE], [link := StandIn(HOLDS_ONE_LED)])
     for cancel in lambda: lights.send(1), lambda: lights.fade(1):
@@ -433,9 +261,6 @@ def test_light_from_elsewhere_makes_the_load_unknown(install):
     assert lights.boards.has_unknown_load
 
 
-REAL = [{"pixels": 1, "port": "a"}, {"pixels": 1, "port": "b"}]
-
-
 @pytest.mark.parametrize("method", ["wait_for_answers", "send_packets"])
 def test_a_board_that_fails_keeps_black_from_no_other(install, method):
     lights = install(REAL, port=None)
@@ -443,82 +268,3 @@ def test_a_board_that_fails_keeps_black_from_no_other(install, method):
     with pytest.raises(Error, match="unplugged"):
         lights.send(0, 0)
     assert lights.asked()[1] == [(0, 0)]
-
-
-class RealTime(StandIn):
-    """A link on the wall clock. `users` has the thread of each packet, and of each slow call."""
-
-    def __init__(self):
-        super().__init__(HOLDS_ONE_LED)
-        self.users, self.sent_in_background = [], Event()
-        self.program = current_thread()
-
-    def now(self):
-        return time.monotonic()
-
-    def send_packets(self, *_):
-        self.users.append(current_thread())
-        if current_thread() is not self.program:
-            self.sent_in_background.set()
-
-    def slowly(self, *_):
-        """Outlast several steps of a blend, and note whether one was sent meanwhile."""
-        before = len(self.users)
-        time.sleep(0.04)
-        self.asked.append("disturbed" if len(self.users) > before else "alone")
-
-
-@pytest.mark.parametrize(
-    ("slow", "call"),
-    [
-        ("confirm", lambda lights: lights.boards.confirm()),
-        ("wait", lambda lights: lights.boards.wait()),
-        ("sleep_until", lambda lights: lights.boards.sleep_until(lights.boards.now() + 0.05)),
-        ("send_packets", lambda lights: lights.boards.send(lights.config, lights.colors(9), 60)),
-        ("refresh", lambda lights: lights.fade(9)),
-        ("release", lambda lights: lights.boards.each(lambda link: link.release())),
-    ],
-)
-def test_the_thread_that_blends_never_uses_a_link_while_the_program_does(install, slow, call):
-    link = RealTime()
-    lights = install(REAL[:1], [link], port=None, chip="ucs8903", blend=True)
-    for grey in 0, 255:
-        lights.boards.send(lights.config, lights.colors(grey), 60)
-    assert link.sent_in_background.wait(20)
-    usual = getattr(link, slow, None)
-
-    def slow_for_the_program(*arguments):
-        (link.slowly if current_thread() is link.program else usual)(*arguments)
-
-    setattr(link, slow, slow_for_the_program)
-    call(lights)
-    assert "alone" in link.asked and "disturbed" not in link.asked
-
-
-def test_if_a_board_fails_during_a_blend_the_thread_takes_the_others_to_its_end(install):
-    failing, ended = RealTime(), Event()
-    lights = install(REAL, [failing, other := RealTime()], port=None, chip="ucs8903", blend=True)
-    failing.wait_for_answers = Mock(side_effect=Error("unplugged"))
-    other.send_packets = lambda packets, *_: packets[0][0] == 255 and ended.set()
-    for grey in 0, 255:
-        with pytest.raises(Error):
-            lights.boards.send(lights.config, lights.colors(grey, grey), 600)
-    assert ended.wait(20)
-
-
-def test_the_program_never_uses_a_link_while_the_thread_that_blends_does(install):
-    link, inside = RealTime(), Event()
-    lights = install(REAL[:1], [link], port=None, chip="ucs8903", blend=True)
-
-    def slow_in_background(*_):
-        if current_thread() is not link.program and not inside.is_set():
-            inside.set()
-            link.slowly()
-
-    link.wait = slow_in_background
-    for grey in 0, 255:
-        lights.boards.send(lights.config, lights.colors(grey), 60)
-    assert inside.wait(20)
-    lights.boards.send(lights.config, lights.colors(9), 60)
-    lights.boards.close()
-    assert "alone" in link.asked
