@@ -58,17 +58,20 @@ def test_a_pixel_as_one_number_has_blue_lowest_and_the_whites_on_top():
     assert pixel.const(PIXEL).as_bits() == 0x55_44_11_22_33
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("lanes", [2, 3, 5])
 @pytest.mark.parametrize("interleaved", [False, True])
-def test_each_lane_gets_its_own_pixels(interleaved, lanes):
+def test_each_lane_gets_its_own_pixels(interleaved, lanes, seed):
     core = PixelSerializer("ws2812b", lanes=lanes, order="BRG", interleaved=interleaved)
-    columns = [[Random(f"{n} {lane}").randbytes(3) for lane in range(lanes)] for n in range(6)]
+    columns = [
+        [Random(f"{seed} {n} {lane}").randbytes(3) for lane in range(lanes)] for n in range(6)
+    ]
     payloads = []
     for n, column in enumerate(columns):
         named = [dict(zip(("blue", "red", "green"), pixel, strict=True)) for pixel in column]
         parts = [[pixel] for pixel in named] if interleaved else [named]
         payloads += [{"data": part, "last": n == 5 and part is parts[-1]} for part in parts]
-    assert serialize(core, payloads, seed=lanes) == [
+    assert serialize(core, payloads, seed) == [
         ([pixel[byte] for pixel in column], (n, byte) == (5, 2))
         for n, column in enumerate(columns)
         for byte in range(3)
